@@ -1,0 +1,2 @@
+//! Parrot's scheduler.
+#![forbid(unsafe_code)]
