@@ -19,7 +19,7 @@ def programs(tree: Path) -> list[Program]:
     # The two forms of an application differ so much in speed that each has its own size.
     applications: dict[str, tuple[Jobs, Jobs]] = {
         "histogram": (_histogram(100_000), _histogram(200_000)),
-        "kmeans": (_kmeans(90_000), _kmeans(90_000)),
+        "kmeans": (_kmeans(72_000), _kmeans(72_000)),
         "linear_regression": (_points(600), _points(600)),
         "matrix_multiply": (_matrices(800, ROW_BLOCK), _matrices(800)),
         "pca": (_pca(760), _pca(960)),
