@@ -1,0 +1,152 @@
+//! The `PARROT_*` environment variables.
+
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+/// `parallel`, `serial` or `off`.
+pub const MODE: &str = "PARROT_MODE";
+/// A hints file.
+pub const HINTS: &str = "PARROT_HINTS";
+/// The logical length of a turn.
+pub const TURN_NS: &str = "PARROT_TURN_NS";
+/// `real` or `logical`.
+pub const CLOCK: &str = "PARROT_CLOCK";
+/// Stop instead of letting timing decide.
+pub const STRICT: &str = "PARROT_STRICT";
+/// The file that reports are appended to.
+pub const REPORT: &str = "PARROT_REPORT";
+/// Where traces go.
+pub const TRACE: &str = "PARROT_TRACE";
+/// A seed for delays injected around every operation.
+pub const JITTER: &str = "PARROT_JITTER";
+/// Set by the command: the file that measurements are appended to.
+pub const MEASURE: &str = "PARROT_MEASURE";
+/// Set by the command: its own path, for putting source lines in messages.
+pub const COMMAND: &str = "PARROT_COMMAND";
+/// Set by the command: suggest tuning after a badly serialized run.
+pub const ADVISE: &str = "PARROT_ADVISE";
+
+/// The default of [`TURN_NS`], from the paper.
+pub const DEFAULT_TURN_NS: u64 = 3000;
+/// The largest [`TURN_NS`]: one second.
+pub const MAX_TURN_NS: u64 = 1_000_000_000;
+
+/// How threads run between calls.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    /// On all cores.
+    #[default]
+    Parallel,
+    /// One at a time.
+    Serial,
+    /// As without the library.
+    Off,
+}
+
+/// What the program's clocks show.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Clock {
+    /// Real time.
+    #[default]
+    Real,
+    /// Logical time.
+    Logical,
+}
+
+/// Every setting.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[allow(missing_docs, reason = "each field is the variable of the same name")]
+pub struct Settings {
+    pub mode: Mode,
+    pub hints: Option<PathBuf>,
+    pub turn_ns: u64,
+    pub clock: Clock,
+    pub strict: bool,
+    pub report: Option<PathBuf>,
+    pub trace: Option<PathBuf>,
+    pub jitter: Option<u64>,
+    pub measure: Option<PathBuf>,
+    pub command: Option<PathBuf>,
+    pub advise: bool,
+}
+
+/// A variable with a value that it does not accept.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{variable} is {value:?}, but it accepts {accepts}")]
+pub struct BadSetting {
+    variable: &'static str,
+    value: OsString,
+    accepts: &'static str,
+}
+
+impl Settings {
+    /// Reads the settings through `variable`. An empty variable counts as unset.
+    pub fn parse(variable: impl Fn(&str) -> Option<OsString>) -> Result<Self, BadSetting> {
+        let get = |name: &str| variable(name).filter(|value| !value.is_empty());
+        let path = |name| get(name).map(PathBuf::from);
+        let switch = |name| {
+            let value = choose(name, get(name), "1 or 0", |text| match text {
+                "1" => Some(true),
+                "0" => Some(false),
+                _ => None,
+            });
+            Ok(value?.unwrap_or(false))
+        };
+        let mode = choose(
+            MODE,
+            get(MODE),
+            "parallel, serial or off",
+            |text| match text {
+                "parallel" => Some(Mode::Parallel),
+                "serial" => Some(Mode::Serial),
+                "off" => Some(Mode::Off),
+                _ => None,
+            },
+        )?;
+        let clock = choose(CLOCK, get(CLOCK), "real or logical", |text| match text {
+            "real" => Some(Clock::Real),
+            "logical" => Some(Clock::Logical),
+            _ => None,
+        })?;
+        let nanos = "a whole number of nanoseconds from 1 to 1000000000";
+        let turn_ns = choose(TURN_NS, get(TURN_NS), nanos, |text| {
+            text.parse()
+                .ok()
+                .filter(|nanos| (1..=MAX_TURN_NS).contains(nanos))
+        })?;
+        Ok(Self {
+            mode: mode.unwrap_or_default(),
+            hints: path(HINTS),
+            turn_ns: turn_ns.unwrap_or(DEFAULT_TURN_NS),
+            clock: clock.unwrap_or_default(),
+            strict: switch(STRICT)?,
+            report: path(REPORT),
+            trace: path(TRACE),
+            jitter: choose(JITTER, get(JITTER), "a whole number, as a seed", |text| {
+                text.parse().ok()
+            })?,
+            measure: path(MEASURE),
+            command: path(COMMAND),
+            advise: switch(ADVISE)?,
+        })
+    }
+}
+
+fn choose<T>(
+    variable: &'static str,
+    value: Option<OsString>,
+    accepts: &'static str,
+    parse: impl Fn(&str) -> Option<T>,
+) -> Result<Option<T>, BadSetting> {
+    let Some(value) = value else { return Ok(None) };
+    // Trimming forgives the carriage return that a file of settings saved on Windows leaves.
+    let parsed = OsStr::to_str(&value).map(str::trim).and_then(parse);
+    parsed.map(Some).ok_or(BadSetting {
+        variable,
+        value,
+        accepts,
+    })
+}

@@ -1,0 +1,124 @@
+//! Everything that timing decides: leaving the rotation, coming back, and being interrupted.
+
+use crate::scheduler::Step;
+use crate::thread::{Absence, Place};
+use crate::{Cause, Cost, Event, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
+
+impl Scheduler {
+    /// Takes in a thread that nobody spawned. It starts outside, which is a cause.
+    pub fn adopt(&mut self, site: Site, host: &mut impl Host) -> ThreadId {
+        let id = self.reserve();
+        self.christen(id.slot, host);
+        self.leave(id.slot, Cause::ForeignThread, true, site, host);
+        id
+    }
+
+    /// Takes back the request that `thread` waits in, because of something outside. It will be
+    /// answered [`Outcome::Interrupted`], unless it has its answer already.
+    pub fn withdraw(&mut self, thread: ThreadId, cause: Cause, host: &mut impl Host) {
+        let slot = thread.slot;
+        let state = &mut self.threads[slot];
+        let number = state.number;
+        if let Some(request) = state.requests.pop_back_if(|request| request.answered) {
+            self.queued -= 1;
+            self.disturb(cause, number, request.site, host);
+            self.answer(slot, Outcome::Interrupted, false, host);
+        } else if let Some(blocked) = state.blocked {
+            if self.anything_could_happen() {
+                self.disturb(cause, number, blocked.request.site, host);
+            }
+            self.wake(slot, Outcome::Interrupted, host);
+        }
+    }
+
+    /// Whether `thread`'s request has been applied and is waiting for something.
+    pub fn is_blocked(&self, thread: ThreadId) -> bool {
+        self.threads
+            .live(thread)
+            .is_some_and(|state| state.place == Place::Blocked)
+    }
+
+    /// Whether no thread can run until a timeout or something outside wakes one.
+    pub fn is_idle(&self) -> bool {
+        self.runnable() == 0
+    }
+
+    pub(crate) fn leave(
+        &mut self,
+        slot: u32,
+        cause: Cause,
+        certain: bool,
+        site: Site,
+        host: &mut impl Host,
+    ) -> Step {
+        if certain {
+            self.disturb(cause, self.threads[slot].number, site, host);
+        }
+        let contested = self.anything_could_happen();
+        self.threads[slot].absence = Some(Absence {
+            cause,
+            site,
+            contested,
+            reported: certain,
+        });
+        self.put_outside(slot);
+        Step::Gone
+    }
+
+    pub(crate) fn put_outside(&mut self, slot: u32) {
+        let thread = &mut self.threads[slot];
+        thread.place = Place::Outside;
+        self.outside += 1;
+        if !thread.requests.is_empty() {
+            self.knocking.push(slot);
+        }
+    }
+
+    /// Looks at an outside thread's next request: applies it, or brings the thread back for it.
+    pub(crate) fn admit(&mut self, slot: u32, host: &mut impl Host) {
+        let thread = &mut self.threads[slot];
+        if thread.place != Place::Outside || thread.requests.is_empty() {
+            return;
+        }
+        self.outside -= 1;
+        thread.place = Place::Rotation;
+        if let Some(request) = thread.requests.pop_front_if(|request| request.unordered) {
+            self.disturbances += 1;
+            return self.apply(slot, request, host);
+        }
+        let number = thread.number;
+        if let Some(absence) = thread.absence.take()
+            && (absence.contested || self.anything_could_happen())
+        {
+            self.disturbances += 1;
+            if !absence.reported {
+                host.cause(absence.cause, number, absence.site);
+            }
+        }
+        host.event(&Event::Rejoined { thread: number });
+        self.seat(slot, Cost::KEEP_TURN);
+    }
+
+    /// A waiter gives up its real mutex before its turn. An unordered thread that takes that
+    /// mutex and signals would find no waiter, so such waits end as spurious wake-ups.
+    pub(crate) fn turn_down_queued_waits(&mut self, key: Key) {
+        let waits_here =
+            |request: &Request| matches!(request.op, Op::Wait { key: k, .. } if k == key);
+        let waiters = self
+            .threads
+            .iter()
+            .filter(|thread| thread.requests.back().is_some_and(waits_here));
+        for slot in waiters.map(|thread| thread.id.slot).collect::<Vec<_>>() {
+            self.threads[slot].interrupted = true;
+        }
+    }
+
+    fn anything_could_happen(&self) -> bool {
+        self.runnable() > 0 || self.timers.armed > 0 || self.outside > 0
+    }
+
+    fn disturb(&mut self, cause: Cause, number: u32, site: Site, host: &mut impl Host) {
+        self.disturbances += 1;
+        host.cause(cause, number, site);
+    }
+}
