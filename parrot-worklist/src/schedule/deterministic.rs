@@ -1,0 +1,198 @@
+//! Deterministic interference-graph scheduling (Nguyen, Lenharth and Pingali, section 3).
+//!
+//! A round takes a window of tasks and gives them falling marks. All are inspected against the same
+//! state, and each raises the mark of what it acquired to its own. A task commits if nothing that
+//! it acquired or read bears a higher mark. A maximum is the same in any order, so the winners are
+//! too, and the first task of a round always wins. Losers wait for the next pass over the
+//! generation.
+//!
+//! Unlike in the paper, a read leaves no mark. It may overlap a later task's write, which is what
+//! running the winners in order would give, and a task that writes nothing counts as having run at
+//! the start of the round.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::lanes::Lane;
+use super::spread::Order;
+use super::window::{self, Outcome};
+use super::{Pending, Run};
+use crate::data::{self, Data, INTERNAL, Reach};
+use crate::task::{Cursor, Isolation, Operator, Ticket, Workspace, claim_all};
+
+impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
+    pub(super) fn run_deterministically(&mut self, tasks: &[Task], mut pending: Pending) {
+        while pending.len() > 1 {
+            let mut losers = self.pass(tasks, &pending);
+            losers.sort_unstable();
+            pending = Pending::Losers(losers);
+        }
+        if pending.len() == 1 {
+            self.run_sequentially(tasks, &pending);
+        }
+    }
+
+    /// Tries every pending task once, and returns those that lost.
+    fn pass(&mut self, tasks: &[Task], pending: &Pending) -> Vec<u32> {
+        let mut losers = Vec::new();
+        let mut order = Order::Consecutive;
+        let mut done = 0;
+        self.window.begin_pass();
+        while done < pending.len() {
+            if self.window.spreads() && matches!(order, Order::Consecutive) {
+                order = Order::striped(done..pending.len());
+            }
+            let attempts = self
+                .window
+                .size()
+                .min(order.widest_round())
+                .min(pending.len() - done);
+            while !self.round(tasks, attempts, |rank| {
+                pending.id(order.position(done + rank))
+            }) {
+                data::make_room(self.data);
+            }
+            let lanes = self.lanes.active();
+            let losses = lanes.iter().map(|lane| lane.losers.len()).sum();
+            let near_losses = lanes.iter().map(|lane| lane.near_losses).sum();
+            self.window.adapt(Outcome {
+                attempts,
+                losses,
+                near_losses,
+            });
+            self.collect(&mut losers);
+            self.stats.rounds += 1;
+            self.stats.aborts += losses as u64;
+            done += attempts;
+        }
+        losers
+    }
+
+    /// Runs the tasks `id_at(0..size)`. If an arena is short of room, it returns false and has
+    /// changed nothing, so that the room reserved cannot affect the result.
+    fn round(&mut self, tasks: &[Task], size: usize, id_at: impl Fn(usize) -> u32 + Sync) -> bool {
+        let highest = data::reserve_marks(self.data, size as u32) + size as u32;
+        let views = self.data.views(Reach::Elements, INTERNAL);
+        let operator = self.operator;
+        self.lanes.divide(size);
+        self.lanes.each_timed(|lane| {
+            let mut kept = Cursor::default();
+            for rank in lane.share.clone() {
+                let ticket = Ticket {
+                    id: id_at(rank),
+                    mark: highest - rank as u32,
+                };
+                let waiting = lane.workspace.suspended.len();
+                // SAFETY: the views last for the round, and nothing writes in this phase. The
+                // continuations are gone when the round ends, or `advance` unwinds.
+                unsafe { lane.attempt(operator, tasks, views, Isolation::Deferred, ticket) };
+                if lane.workspace.suspended.len() == waiting {
+                    lane.workspace.log.truncate(kept);
+                } else {
+                    kept = lane.workspace.log.end();
+                }
+            }
+            // SAFETY: the log is this round's.
+            unsafe { lane.raise_marks() };
+        });
+
+        let near = window::near_distance(size);
+        // SAFETY: the log is this round's.
+        let select = |lane: &mut Lane<Task>| unsafe { lane.drop_losers(near) };
+        let commit = |lane: &mut Lane<Task>| {
+            // SAFETY: inspection is over, each winner alone has the highest mark on what it
+            // acquired, and any growth has been claimed below.
+            unsafe { lane.workspace.resume_suspended() };
+            lane.workspace.discard_suspended();
+        };
+        if self
+            .lanes
+            .active()
+            .iter()
+            .all(|lane| lane.workspace.log.requests.is_empty())
+        {
+            self.lanes.each(|lane| {
+                select(lane);
+                commit(lane);
+            });
+            return true;
+        }
+
+        // A new element's index depends on which earlier tasks won, so all must be selected first.
+        self.lanes.each(select);
+        // SAFETY: the logs are this round's, and no other thread is at work.
+        let granted = unsafe { claim_all(self.lanes.active(), |lane| &mut lane.workspace.log) };
+        if granted {
+            self.lanes.each(commit);
+        } else {
+            for lane in self.lanes.active() {
+                lane.workspace.discard_suspended();
+                lane.losers.clear();
+            }
+        }
+        granted
+    }
+}
+
+impl<Task> Lane<Task> {
+    /// Raises the mark of each acquired element to that of its task.
+    ///
+    /// # Safety
+    ///
+    /// The views behind the log must still be valid.
+    unsafe fn raise_marks(&mut self) {
+        let Workspace { log, suspended, .. } = &self.workspace;
+        // An atomic update waits for its cache miss, so first fetch all the lines side by side.
+        // SAFETY: the caller's promise.
+        let fetched = log
+            .writes
+            .iter()
+            .map(|mark| unsafe { mark.get() }.load(Relaxed));
+        std::hint::black_box(fetched.fold(0, u32::max));
+        let mut start = 0;
+        for task in suspended {
+            for mark in &log.writes[start..task.end.writes] {
+                // SAFETY: the caller's promise.
+                unsafe { mark.get() }.fetch_max(task.ticket.mark, Relaxed);
+            }
+            start = task.end.writes;
+        }
+    }
+
+    /// Drops the continuation and the growth of each task that an earlier one interferes with.
+    ///
+    /// # Safety
+    ///
+    /// The views behind the log must still be valid.
+    unsafe fn drop_losers(&mut self, near: u32) {
+        let Workspace { log, suspended, .. } = &mut self.workspace;
+        // One loop without branches lets the cache misses overlap.
+        self.seen.clear();
+        for marks in [&log.reads, &log.writes] {
+            // SAFETY: the caller's promise.
+            self.seen
+                .extend(marks.iter().map(|mark| unsafe { mark.get() }.load(Relaxed)));
+        }
+        let (read, written) = self.seen.split_at(log.reads.len());
+
+        self.near_losses = 0;
+        let mut start = Cursor::default();
+        for task in suspended {
+            let (end, own) = (task.end, task.ticket.mark);
+            if end.writes > start.writes || end.requests > start.requests {
+                let marks = read[start.reads..end.reads]
+                    .iter()
+                    .chain(&written[start.writes..end.writes]);
+                let highest = marks.copied().fold(own, u32::max);
+                if highest > own {
+                    task.continuation = None;
+                    log.requests[start.requests..end.requests]
+                        .iter_mut()
+                        .for_each(|request| request.count = 0);
+                    self.losers.push(task.ticket.id);
+                    self.near_losses += usize::from(highest - own <= near);
+                }
+            }
+            start = end;
+        }
+    }
+}

@@ -1,0 +1,229 @@
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Index;
+use std::sync::PoisonError;
+
+use super::log::Request;
+use super::{
+    Commit, Conflict, Continuation, Cursor, Growth, Isolation, Ready, Step, Suspended, Ticket,
+    Workspace, claim_all,
+};
+use crate::data::{ArenaView, Brand, Mark, Owned, View};
+
+/// A task before its failsafe point: it can read and acquire elements, and change nothing.
+///
+/// This part of an operator may run several times for one task, so it should have no effects of
+/// its own. It ends with [`commit`](Self::commit) or [`finish`](Self::finish).
+///
+/// `'t` stands for this attempt, and `'env` for whatever the operator borrows from its caller.
+pub struct Inspect<'t, 'env, Task> {
+    workspace: RefCell<&'t mut Workspace<Task>>,
+    isolation: Isolation<'t>,
+    ticket: Ticket,
+    /// Remembered so that an operator that swallows a `Conflict` still cannot commit.
+    conflicted: Cell<bool>,
+    brand: Brand<'t>,
+    /// Tells the compiler that `'env` outlives `'t`, so that a commit can borrow from the caller.
+    environment: PhantomData<&'t &'env ()>,
+}
+
+impl<'t, Task> Inspect<'t, '_, Task> {
+    /// # Safety
+    ///
+    /// Views of brand `'t` must be valid, and `isolation` true of every task that shares them.
+    /// The log must be empty unless the commit is deferred, in which case the scheduler takes on
+    /// the duties of `Continuation::new`.
+    #[inline]
+    pub(crate) unsafe fn new(
+        workspace: &'t mut Workspace<Task>,
+        isolation: Isolation<'t>,
+        ticket: Ticket,
+    ) -> Self {
+        Self {
+            workspace: RefCell::new(workspace),
+            isolation,
+            ticket,
+            conflicted: Cell::new(false),
+            brand: PhantomData,
+            environment: PhantomData,
+        }
+    }
+
+    /// Adds an element to the task's neighbourhood, for reading only.
+    ///
+    /// The reference ends at the failsafe point, so copy out what the commit needs. Under the
+    /// deterministic scheduler, tasks that only read an element do not conflict over it.
+    ///
+    /// # Errors
+    ///
+    /// If another task holds the element.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is out of bounds.
+    #[inline(always)]
+    #[track_caller]
+    pub fn read<T>(&self, view: impl Into<View<'t, T>>, index: u32) -> Result<&T, Conflict<'t>> {
+        let view = view.into();
+        let mark = view.mark(index);
+        match self.isolation {
+            Isolation::Deferred => self.workspace.borrow_mut().log.reads.push(mark),
+            Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
+            Isolation::Alone => {}
+        }
+        // SAFETY: the index is in bounds, and under each isolation nothing writes to the element
+        // while `self` is borrowed.
+        Ok(unsafe { &*view.element(index).value })
+    }
+
+    /// Adds an element to the task's neighbourhood, with the right to write to it in the commit.
+    ///
+    /// Until then, `inspect[owned]` reads it. A task may acquire an element that it has already
+    /// read or acquired.
+    ///
+    /// # Errors
+    ///
+    /// If another task holds the element.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is out of bounds.
+    #[inline(always)]
+    #[track_caller]
+    pub fn acquire<T>(
+        &self,
+        view: impl Into<View<'t, T>>,
+        index: u32,
+    ) -> Result<Owned<'t, T>, Conflict<'t>> {
+        let view = view.into();
+        let mark = view.mark(index);
+        if let Isolation::Exclusive { floor, .. } = self.isolation {
+            self.take(mark, floor)?;
+        }
+        self.workspace.borrow_mut().log.writes.push(mark);
+        // SAFETY: the index is in bounds and has just been logged.
+        Ok(unsafe { view.element(index) })
+    }
+
+    /// Asks for `count` new elements, which exist only if the task commits.
+    ///
+    /// They start as `T::default()`, and [`Commit::created`] tells their indices.
+    #[inline]
+    pub fn grow<T>(&self, arena: ArenaView<'t, T>, count: u32) -> Growth<'t, T> {
+        let requests = &mut self.workspace.borrow_mut().log.requests;
+        let marks = arena.slots.first_mark();
+        requests.push(Request {
+            extent: arena.extent,
+            marks,
+            count,
+            first: 0,
+        });
+        Growth {
+            arena,
+            request: requests.len() - 1,
+        }
+    }
+
+    /// Passes the failsafe point. `work` runs exactly once if this attempt wins its neighbourhood,
+    /// now or later in the round, and is dropped otherwise.
+    ///
+    /// Whatever `work` captures is carried over, so nothing has to be computed twice.
+    ///
+    /// # Errors
+    ///
+    /// If the task has to be tried again. Return the result from the operator as it is.
+    #[inline(always)]
+    pub fn commit<F>(self, work: F) -> Step<'t>
+    where
+        F: FnOnce(&mut Commit<'t, Task>) + Send + 't,
+    {
+        let ready = self.verdict()?;
+        let Workspace {
+            log,
+            children,
+            out_of_room,
+            suspended,
+            closures,
+        } = self.workspace.into_inner();
+        let (ticket, end) = (self.ticket, log.end());
+        if let Isolation::Deferred = self.isolation {
+            // SAFETY: the scheduler promised this in `new`.
+            let continuation = Some(unsafe { Continuation::new(closures, work) });
+            suspended.push(Suspended {
+                ticket,
+                end,
+                continuation,
+            });
+            return Ok(ready);
+        }
+        if !log.requests.is_empty() {
+            let _guard = match self.isolation {
+                Isolation::Exclusive { growth_lock, .. } => {
+                    Some(growth_lock.lock().unwrap_or_else(PoisonError::into_inner))
+                }
+                _ => None,
+            };
+            // SAFETY: the views are valid, and this task is alone or holds the lock.
+            if !unsafe { claim_all(std::slice::from_mut(log), |log| log) } {
+                *out_of_room = true;
+                return Err(Conflict(PhantomData));
+            }
+        }
+        // SAFETY: the task is alone or holds every mark, its growth is claimed, and consuming
+        // `self` has ended its reads.
+        unsafe { Commit::run(log, Cursor::default()..end, ticket.id, children, work) };
+        Ok(ready)
+    }
+
+    /// Ends a task that has nothing to write or create. This is cheaper than an empty commit.
+    ///
+    /// # Errors
+    ///
+    /// If the operator ignored an earlier [`Conflict`].
+    #[inline]
+    pub fn finish(self) -> Step<'t> {
+        self.verdict()
+    }
+
+    #[inline]
+    fn verdict(&self) -> Step<'t> {
+        if self.conflicted.get() {
+            Err(Conflict(PhantomData))
+        } else {
+            Ok(Ready(PhantomData))
+        }
+    }
+
+    #[inline(always)]
+    fn take(&self, mark: Mark, floor: u32) -> Result<(), Conflict<'t>> {
+        // SAFETY: the mark is from a view of brand `'t`.
+        if unsafe {
+            self.workspace
+                .borrow_mut()
+                .log
+                .take(mark, self.ticket.mark, floor)
+        } {
+            return Ok(());
+        }
+        self.conflicted.set(true);
+        Err(Conflict(PhantomData))
+    }
+}
+
+impl<'t, Task, T> Index<Owned<'t, T>> for Inspect<'t, '_, Task> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, element: Owned<'t, T>) -> &T {
+        // SAFETY: the brand shows that this attempt acquired it, so nothing writes to it while
+        // `self` is borrowed.
+        unsafe { &*element.value }
+    }
+}
+
+impl<Task> fmt::Debug for Inspect<'_, '_, Task> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Inspect").finish_non_exhaustive()
+    }
+}

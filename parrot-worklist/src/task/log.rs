@@ -1,0 +1,128 @@
+//! The record of tasks' neighbourhoods, and the operations on their marks.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crate::data::{Extent, FREE, Mark};
+
+/// The neighbourhoods of one or more attempts, back to back.
+#[derive(Default)]
+pub(crate) struct Log {
+    /// Under `Isolation::Exclusive`, every mark that the attempt took, for writing too.
+    pub reads: Vec<Mark>,
+    pub writes: Vec<Mark>,
+    pub requests: Vec<Request>,
+}
+
+// SAFETY: the pointers lead to atomics, which any thread may use.
+unsafe impl Send for Log {}
+
+/// A position in a [`Log`].
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cursor {
+    pub reads: usize,
+    pub writes: usize,
+    pub requests: usize,
+}
+
+/// A task's request for new elements.
+pub(crate) struct Request {
+    pub extent: *const Extent,
+    /// The mark of the arena's element 0.
+    pub marks: Mark,
+    pub count: u32,
+    /// Meaningful once claimed.
+    pub first: u32,
+}
+
+impl Request {
+    #[inline]
+    pub fn indices(&self) -> Range<u32> {
+        self.first..self.first + self.count
+    }
+}
+
+impl Log {
+    #[inline]
+    pub fn end(&self) -> Cursor {
+        Cursor {
+            reads: self.reads.len(),
+            writes: self.writes.len(),
+            requests: self.requests.len(),
+        }
+    }
+
+    #[inline]
+    pub fn truncate(&mut self, end: Cursor) {
+        self.reads.truncate(end.reads);
+        self.writes.truncate(end.writes);
+        self.requests.truncate(end.requests);
+    }
+
+    /// Takes `mark` for `owner`, unless another task holds it.
+    ///
+    /// # Safety
+    ///
+    /// `mark` must come from a valid view.
+    #[inline]
+    pub unsafe fn take(&mut self, mark: Mark, owner: u32, floor: u32) -> bool {
+        // SAFETY: the caller's promise.
+        let atomic = unsafe { mark.get() };
+        let holder = atomic.load(Relaxed);
+        if holder > floor {
+            return holder == owner;
+        }
+        let taken = atomic
+            .compare_exchange(holder, owner, Acquire, Relaxed)
+            .is_ok();
+        if taken {
+            self.reads.push(mark);
+        }
+        taken
+    }
+
+    /// Frees the marks that [`Log::take`] took, and empties the log.
+    ///
+    /// # Safety
+    ///
+    /// Their views must still be valid, and the attempt over.
+    #[inline]
+    pub unsafe fn release(&mut self) {
+        for mark in &self.reads {
+            // SAFETY: the caller's promise.
+            unsafe { mark.get() }.store(FREE, Release);
+        }
+        self.truncate(Cursor::default());
+    }
+}
+
+/// Gives indices to all the requests of all the `logs` in order, or to none if room is short.
+///
+/// # Safety
+///
+/// The requests' views must still be valid, and no other thread may be claiming.
+#[inline]
+pub(crate) unsafe fn claim_all<L>(logs: &mut [L], log_of: impl Fn(&mut L) -> &mut Log) -> bool {
+    let mut claimed = 0;
+    let granted = logs
+        .iter_mut()
+        .flat_map(|log| &mut log_of(log).requests)
+        .all(|request| {
+            // SAFETY: the view is valid, so its arena has not moved.
+            let first = unsafe { &*request.extent }.claim(request.count);
+            request.first = first.unwrap_or(0);
+            claimed += usize::from(first.is_some());
+            first.is_some()
+        });
+    if !granted {
+        for request in logs
+            .iter_mut()
+            .flat_map(|log| &log_of(log).requests)
+            .take(claimed)
+        {
+            // SAFETY: as above.
+            unsafe { &*request.extent }.unclaim(request.count);
+        }
+    }
+    granted
+}
