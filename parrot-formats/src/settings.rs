@@ -133,6 +133,33 @@ impl Settings {
             advise: switch(ADVISE)?,
         })
     }
+
+    /// Every variable, with the value that [`parse`](Self::parse) reads back as these settings.
+    /// Those at their defaults have none, and are to be unset.
+    pub fn variables(&self) -> Vec<(&'static str, Option<OsString>)> {
+        let path = |path: &Option<PathBuf>| path.clone().map(OsString::from);
+        let number = |number: u64| OsString::from(number.to_string());
+        let word = |set: bool, word: &str| set.then(|| OsString::from(word));
+        let mode = match self.mode {
+            Mode::Parallel => None,
+            Mode::Serial => Some("serial".into()),
+            Mode::Off => Some("off".into()),
+        };
+        let turn_ns = Some(self.turn_ns).filter(|&nanos| nanos != DEFAULT_TURN_NS);
+        vec![
+            (MODE, mode),
+            (HINTS, path(&self.hints)),
+            (TURN_NS, turn_ns.map(number)),
+            (CLOCK, word(self.clock == Clock::Logical, "logical")),
+            (STRICT, word(self.strict, "1")),
+            (REPORT, path(&self.report)),
+            (TRACE, path(&self.trace)),
+            (JITTER, self.jitter.map(number)),
+            (MEASURE, path(&self.measure)),
+            (COMMAND, path(&self.command)),
+            (ADVISE, word(self.advise, "1")),
+        ]
+    }
 }
 
 fn choose<T>(

@@ -1,0 +1,4 @@
+//! A file for each subcommand.
+
+pub mod explain;
+pub mod run;

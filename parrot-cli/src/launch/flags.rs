@@ -1,0 +1,82 @@
+//! The flags that every subcommand that starts a program shares.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::ValueHint;
+use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Settings};
+
+use crate::files;
+
+/// The program's command line.
+#[derive(clap::Args)]
+pub struct ProgramArgs {
+    /// The program and its arguments
+    #[arg(
+        value_name = "PROGRAM",
+        required = true,
+        trailing_var_arg = true,
+        value_hint = ValueHint::CommandWithArguments
+    )]
+    pub words: Vec<OsString>,
+}
+
+/// The settings that decide the order.
+#[derive(clap::Args, Default)]
+pub struct SettingFlags {
+    /// Run one thread at a time, at fixed addresses, so that data races repeat too
+    #[arg(long)]
+    pub serial: bool,
+    /// Use the costs that `parrot tune` wrote
+    #[arg(long, value_name = "FILE")]
+    pub hints: Option<PathBuf>,
+    /// The logical length of a turn in nanoseconds, for converting timeouts [default: 3000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=MAX_TURN_NS))]
+    pub turn_ns: Option<u64>,
+    /// What the program's clocks show [default: real]
+    #[arg(long)]
+    pub clock: Option<ClockFlag>,
+    /// Stop with a diagnosis instead of letting timing decide anything
+    #[arg(long)]
+    pub strict: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum ClockFlag {
+    Real,
+    Logical,
+}
+
+impl SettingFlags {
+    /// The environment's settings with the flags on top, paths absolute and hints checked.
+    pub fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::parse(|variable| env::var_os(variable))?;
+        if self.serial {
+            settings.mode = Mode::Serial;
+        }
+        settings.hints = self.hints.clone().or(settings.hints);
+        settings.turn_ns = self.turn_ns.unwrap_or(settings.turn_ns);
+        settings.clock = match self.clock {
+            Some(ClockFlag::Real) => Clock::Real,
+            Some(ClockFlag::Logical) => Clock::Logical,
+            None => settings.clock,
+        };
+        settings.strict |= self.strict;
+        settings.command = super::own_path();
+        settings.advise = false;
+        if let Some(hints) = &settings.hints {
+            files::read_hints(hints)?;
+        }
+        let paths = [
+            &mut settings.hints,
+            &mut settings.report,
+            &mut settings.trace,
+        ];
+        for path in paths.into_iter().flatten() {
+            *path = super::absolute(path)?;
+        }
+        Ok(settings)
+    }
+}

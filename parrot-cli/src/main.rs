@@ -1,0 +1,56 @@
+//! The `parrot` command.
+
+mod commands;
+mod files;
+mod launch;
+mod symbols;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use parrot_formats::FAILURE_STATUS;
+
+use crate::commands::*;
+
+/// Runs multithreaded programs in the same order every time.
+#[derive(Parser)]
+#[command(name = "parrot", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    #[command(hide = true)]
+    Explain(explain::Explain),
+}
+
+impl Command {
+    fn execute(self) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Run(command) => command.execute(),
+            Self::Explain(command) => command.execute(),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    launch::sigpipe::restore();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => {
+            let _ = error.print();
+            // clap's own status, 2, could be mistaken for the program's.
+            let failed = error.use_stderr();
+            return ExitCode::from(if failed { FAILURE_STATUS } else { 0 });
+        }
+    };
+    cli.command.execute().unwrap_or_else(|error| {
+        eprintln!("parrot: {error:#}");
+        let status = error.downcast_ref().map(launch::CannotStart::status);
+        ExitCode::from(status.unwrap_or(FAILURE_STATUS))
+    })
+}
