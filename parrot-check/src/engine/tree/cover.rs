@@ -1,0 +1,120 @@
+//! The covering of one class of operations at one place.
+//!
+//! Two stamps are enough to detect a conflict. A new operation is parallel to one that is earlier
+//! in program order exactly when it is parallel to `outermost`. And whatever is later in program
+//! order, yet has already run, must be parallel to it, so `latest` speaks for those.
+//!
+//! A report, though, must name the *first* of those later operations, or its text would depend on
+//! how far other threads had run ahead. A running task is never in the middle of another strand,
+//! so that operation is the first of its strand: `firsts` keeps one stamp for each.
+
+use std::mem;
+
+use crate::engine::findings::Findings;
+use crate::position::{Position, Stamp};
+
+/// Threads interleave, so a strand that is still running has its entry near the end.
+const RECENT_STRANDS: usize = 16;
+const SMALLEST_COMPACTION: usize = 4;
+
+#[derive(Clone)]
+pub(super) struct Cover {
+    /// The greatest in [reverse order](crate::position::Relation::reverse_order).
+    outermost: Stamp,
+    /// The last, in program order, of the strands' first operations.
+    latest: Stamp,
+    /// The other strands' first operations.
+    firsts: Vec<Stamp>,
+}
+
+impl Cover {
+    pub fn new(stamp: &Stamp) -> Self {
+        Self {
+            outermost: stamp.clone(),
+            latest: stamp.clone(),
+            firsts: Vec::new(),
+        }
+    }
+
+    pub fn add(&mut self, stamp: &Stamp) {
+        let relation = stamp.position.relate(&self.outermost.position);
+        if relation.reverse_order().is_gt() {
+            self.outermost = stamp.clone();
+        }
+        let mut recent = self.firsts.iter().rev().take(RECENT_STRANDS);
+        if self.latest.strand == stamp.strand || recent.any(|first| first.strand == stamp.strand) {
+            return;
+        }
+        let mut first = stamp.clone();
+        if first.program_order(&self.latest).is_gt() {
+            mem::swap(&mut first, &mut self.latest);
+        }
+        if self.firsts.len() == self.firsts.capacity() {
+            self.make_room();
+        }
+        self.firsts.push(first);
+    }
+
+    /// Merges the strands of finished constructs, and leaves at least half of the list free.
+    fn make_room(&mut self) {
+        if self.firsts.len() >= SMALLEST_COMPACTION {
+            for first in &mut self.firsts {
+                first.strand = first.position.settled_strand().unwrap_or(first.strand);
+            }
+            self.firsts
+                .sort_by(|a, b| a.strand.cmp(&b.strand).then_with(|| a.program_order(b)));
+            self.firsts.dedup_by_key(|first| first.strand);
+        }
+        self.firsts.reserve_exact(self.firsts.len().max(1));
+    }
+
+    /// A covered operation that is earlier than `position` in program order and parallel to it.
+    pub fn earlier_rival(&self, position: &Position) -> Option<&Stamp> {
+        let relation = self.outermost.position.relate(position);
+        (relation.parallel && relation.program_order.is_lt()).then_some(&self.outermost)
+    }
+
+    /// The first covered operation that is later than `position` in program order.
+    pub fn later_rival(&mut self, position: &Position, found: &Findings) -> Option<&Stamp> {
+        let is_later = |stamp: &Stamp| stamp.position.relate(position).program_order.is_gt();
+        if !is_later(&self.latest) {
+            return None;
+        }
+        // What lies past a known conflict cannot be reported, and would make this scan quadratic.
+        self.firsts
+            .retain(|first| !found.stops_before(&first.position, first.sequence));
+        let later = self.firsts.iter().filter(|first| is_later(first));
+        later
+            .chain([&self.latest])
+            .min_by(|a, b| a.program_order(b))
+    }
+}
+
+/// The two-position covering of a class over a whole stripe. It spares the search for a place
+/// when the class is finished with, as after an earlier loop.
+pub(super) struct Bounds {
+    outermost: Position,
+    latest: Position,
+}
+
+impl Bounds {
+    pub fn new(position: &Position) -> Self {
+        Self {
+            outermost: position.clone(),
+            latest: position.clone(),
+        }
+    }
+
+    pub fn add(&mut self, position: &Position) {
+        if position.relate(&self.outermost).reverse_order().is_gt() {
+            self.outermost.clone_from(position);
+        }
+        if position.relate(&self.latest).program_order.is_gt() {
+            self.latest.clone_from(position);
+        }
+    }
+
+    pub fn any_parallel_to(&self, position: &Position) -> bool {
+        self.outermost.relate(position).parallel || self.latest.relate(position).parallel
+    }
+}

@@ -1,0 +1,150 @@
+//! The identity of a checked object, and the two ways in which an operation on it is announced.
+
+use std::cell::Cell;
+use std::hash::Hash;
+use std::marker::PhantomData;
+use std::panic::Location;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::access::{Access, Class, Object, Parts, Site, Span, Spec};
+use crate::{ambient, key, task};
+
+/// Tells one checked object from another, and remembers where it was made.
+///
+/// A type with a [`commutative`](crate::commutative) impl block keeps one in a field. It moves
+/// with the object, and its clone is the identity of a new object.
+#[derive(Debug)]
+pub struct Identity {
+    id: u64,
+    made: Site,
+    /// The isolated future that made the object, or 0.
+    realm: u64,
+}
+
+impl Identity {
+    /// A new identity, made at the caller's line.
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::made_at(Location::caller())
+    }
+
+    fn made_at(made: Site) -> Self {
+        Self {
+            id: fresh_id(),
+            made,
+            realm: ambient::realm(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn access(&self, spec: &'static Spec, method: u8, span: Span, site: Site) -> Access {
+        Access {
+            object: Object {
+                id: self.id,
+                made: self.made,
+                spec,
+            },
+            class: Class {
+                method,
+                nested: ambient::within() != 0,
+            },
+            span,
+            site,
+        }
+    }
+
+    /// Shows an operation to the engine, if one is watching. The tree engine may unwind from here.
+    #[inline]
+    pub(crate) fn announce(&self, spec: &'static Spec, method: u8, span: Span, site: Site) {
+        if ambient::watching() {
+            self.announce_watched(spec, method, span, site);
+        }
+    }
+
+    #[inline(never)]
+    fn announce_watched(&self, spec: &'static Spec, method: u8, span: Span, site: Site) {
+        task::record(&self.access(spec, method, span, site), self.realm);
+    }
+}
+
+impl Default for Identity {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Clone for Identity {
+    fn clone(&self) -> Self {
+        Self::made_at(self.made)
+    }
+}
+
+impl Drop for Identity {
+    #[inline]
+    fn drop(&mut self) {
+        if ambient::watching() {
+            task::forget(self.id);
+        }
+    }
+}
+
+/// Lives as long as a call of a commutative method.
+#[derive(Debug)]
+pub struct Call {
+    /// The object whose method was running before, if this call is being watched.
+    outer: Option<u64>,
+    not_send: PhantomData<*const ()>,
+}
+
+impl Call {
+    /// Announces the call and marks what follows as nested in it.
+    #[inline]
+    #[track_caller]
+    pub fn enter<K: Hash + ?Sized>(
+        identity: &Identity,
+        spec: &'static Spec,
+        method: usize,
+        key: Option<&K>,
+    ) -> Self {
+        // A method that calls another on the same object is still one operation.
+        let watched = ambient::watching() && ambient::within() != identity.id;
+        let mut outer = None;
+        if watched {
+            let span = match key {
+                Some(key) => Span::point(key::place(key)),
+                None if spec.parts == Parts::Keys => Span::EVERYTHING,
+                None => Span::point(0),
+            };
+            identity.announce_watched(spec, method as u8, span, Location::caller());
+            outer = Some(ambient::replace_within(identity.id));
+        }
+        Self {
+            outer,
+            not_send: PhantomData,
+        }
+    }
+}
+
+impl Drop for Call {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(outer) = self.outer {
+            ambient::replace_within(outer);
+        }
+    }
+}
+
+/// A number that is never 0 and never repeats. Threads take them in blocks, to share no counter.
+pub(crate) fn fresh_id() -> u64 {
+    const BLOCK: u64 = 1 << 16;
+    static NEXT_BLOCK: AtomicU64 = AtomicU64::new(BLOCK);
+    thread_local!(static NEXT: Cell<u64> = const { Cell::new(0) });
+
+    let mut id = NEXT.get();
+    if id.is_multiple_of(BLOCK) {
+        id = NEXT_BLOCK.fetch_add(BLOCK, Relaxed);
+    }
+    NEXT.set(id + 1);
+    id
+}

@@ -1,0 +1,129 @@
+//! The starts of iterator chains.
+
+use rayon::slice::{Chunks, ChunksMut, Windows};
+
+use super::{ParallelIterator, Source};
+
+/// Gives `into_par_iter` to integer ranges, vectors, arrays and slices.
+pub trait IntoParallelIterator {
+    /// What the iterator yields.
+    type Item: Send;
+    /// The iterator.
+    type Iter: ParallelIterator<Item = Self::Item>;
+
+    /// Iterates in parallel.
+    fn into_par_iter(self) -> Self::Iter;
+}
+
+impl<I: ParallelIterator> IntoParallelIterator for I {
+    type Item = I::Item;
+    type Iter = I;
+
+    fn into_par_iter(self) -> I {
+        self
+    }
+}
+
+/// Rayon's own blanket impl cannot be reused, since it could overlap the one above.
+macro_rules! from_rayon {
+    ($([$($generics:tt)*] $source:ty;)*) => {$(
+        impl<$($generics)*> IntoParallelIterator for $source
+        where
+            Self: rayon::iter::IntoParallelIterator<Iter: rayon::iter::IndexedParallelIterator>,
+        {
+            type Item = <Self as rayon::iter::IntoParallelIterator>::Item;
+            type Iter = Source<<Self as rayon::iter::IntoParallelIterator>::Iter>;
+
+            fn into_par_iter(self) -> Self::Iter {
+                Source(rayon::iter::IntoParallelIterator::into_par_iter(self))
+            }
+        }
+    )*};
+}
+
+from_rayon! {
+    [T] Vec<T>;
+    [T] &Vec<T>;
+    [T] &mut Vec<T>;
+    [T] &[T];
+    [T] &mut [T];
+    [T, const N: usize] [T; N];
+    [T, const N: usize] &[T; N];
+    [T, const N: usize] &mut [T; N];
+    [T] Option<T>;
+}
+
+/// Gives `par_iter` to whatever can be iterated by reference.
+pub trait IntoParallelRefIterator<'a> {
+    /// The iterator.
+    type Iter: ParallelIterator;
+
+    /// Iterates over references in parallel.
+    fn par_iter(&'a self) -> Self::Iter;
+}
+
+impl<'a, C: 'a + ?Sized> IntoParallelRefIterator<'a> for C
+where
+    &'a C: IntoParallelIterator,
+{
+    type Iter = <&'a C as IntoParallelIterator>::Iter;
+
+    fn par_iter(&'a self) -> Self::Iter {
+        self.into_par_iter()
+    }
+}
+
+/// Gives `par_iter_mut` to whatever can be iterated by mutable reference.
+pub trait IntoParallelRefMutIterator<'a> {
+    /// The iterator.
+    type Iter: ParallelIterator;
+
+    /// Iterates over mutable references in parallel.
+    fn par_iter_mut(&'a mut self) -> Self::Iter;
+}
+
+impl<'a, C: 'a + ?Sized> IntoParallelRefMutIterator<'a> for C
+where
+    &'a mut C: IntoParallelIterator,
+{
+    type Iter = <&'a mut C as IntoParallelIterator>::Iter;
+
+    fn par_iter_mut(&'a mut self) -> Self::Iter {
+        self.into_par_iter()
+    }
+}
+
+/// Parallel iteration over the pieces of a slice.
+pub trait ParallelSlice<T: Sync> {
+    /// Pieces of `size` elements; the last may be shorter. Panics if `size` is 0.
+    fn par_chunks(&self, size: usize) -> Source<Chunks<'_, T>>;
+
+    /// Every run of `size` neighbouring elements. Panics if `size` is 0.
+    fn par_windows(&self, size: usize) -> Source<Windows<'_, T>>;
+}
+
+impl<T: Sync> ParallelSlice<T> for [T] {
+    #[track_caller]
+    fn par_chunks(&self, size: usize) -> Source<Chunks<'_, T>> {
+        Source(rayon::slice::ParallelSlice::par_chunks(self, size))
+    }
+
+    #[track_caller]
+    fn par_windows(&self, size: usize) -> Source<Windows<'_, T>> {
+        assert!(size != 0, "`par_windows` needs a size of at least 1");
+        Source(rayon::slice::ParallelSlice::par_windows(self, size))
+    }
+}
+
+/// Parallel iteration over the mutable pieces of a slice.
+pub trait ParallelSliceMut<T: Send> {
+    /// Pieces of `size` elements; the last may be shorter. Panics if `size` is 0.
+    fn par_chunks_mut(&mut self, size: usize) -> Source<ChunksMut<'_, T>>;
+}
+
+impl<T: Send> ParallelSliceMut<T> for [T] {
+    #[track_caller]
+    fn par_chunks_mut(&mut self, size: usize) -> Source<ChunksMut<'_, T>> {
+        Source(rayon::slice::ParallelSliceMut::par_chunks_mut(self, size))
+    }
+}

@@ -1,0 +1,8 @@
+//! The parallel constructs. Loops are in [`crate::iter`].
+
+pub(crate) mod fork;
+pub(crate) mod future;
+pub(crate) mod isolated;
+pub(crate) mod join;
+pub(crate) mod pipeline;
+pub(crate) mod scope;
