@@ -1,0 +1,58 @@
+//! Shapes that would overflow a stack or take quadratic time. The `scaling` example measures them
+//! at ten million tasks.
+
+use parrot_check::prelude::*;
+use parrot_check::{Checker, Scope};
+
+use crate::harness::{log, tree, with_timeout};
+
+const TASKS: usize = 50_000;
+
+fn checkers() -> [Checker; 3] {
+    [tree(), log(), log().out_of_band(true)].map(|checker| checker.threads(2))
+}
+
+fn chain<'a>(s: &Scope<'a>, vec: &'a CheckedVec<usize>, index: usize, racy_end: bool) {
+    if index == TASKS {
+        return vec.set(usize::from(!racy_end), 0);
+    }
+    vec.set(index + 1, vec.get(index) + 1);
+    s.spawn(move |s| chain(s, vec, index + 1, racy_end));
+    vec.get(0);
+}
+
+#[test]
+fn a_long_chain_of_spawns_is_checked_end_to_end() {
+    for checker in checkers() {
+        let vec = CheckedVec::from(vec![0; TASKS + 1]);
+        let run = |racy| with_timeout(|| checker.run(|| scope(|s| chain(s, &vec, 0, racy))));
+        assert_eq!((run(false), vec.get(TASKS)), (Ok(()), TASKS));
+        assert_eq!(run(true).unwrap_err().index(), Some(0));
+    }
+}
+
+#[test]
+fn one_conflict_is_found_among_many_commuting_operations() {
+    // Enough to overflow a backlog and a tape.
+    const KEYS: u32 = 300_000;
+    for checker in checkers() {
+        let set = Set::new();
+        let fill = || {
+            (0..KEYS)
+                .into_par_iter()
+                .with_min_len(usize::MAX)
+                .for_each(|n| set.insert(n))
+        };
+        let report = with_timeout(|| checker.run(|| join(fill, || set.contains(&17))));
+        assert_eq!(report.unwrap_err().type_name(), "Set");
+    }
+}
+
+#[test]
+fn spawns_that_all_conflict_and_run_backwards_are_reported_quickly() {
+    for checker in checkers() {
+        let cell = &CheckedCell::new(0);
+        let program = || scope(|s| (0..TASKS).for_each(|n| s.spawn(move |_| cell.set(n))));
+        assert!(with_timeout(|| checker.threads(1).run(program)).is_err());
+    }
+}
