@@ -11,6 +11,7 @@ use std::collections::HashMap;
 use std::fmt::Write;
 
 use crate::location::{Frame, Location, MAX_FRAMES, Module};
+use crate::text::decode;
 
 /// The version of the format.
 pub const FORMAT: u32 = 1;
@@ -130,26 +131,6 @@ pub fn label(module: &Module) -> String {
         "_",
     );
     if name.is_empty() { "_".into() } else { name }
-}
-
-/// Text as editors save it: UTF-8, or UTF-16 with a byte-order mark.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &rest
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(unit)
-                .collect::<Vec<_>>(),
-        )
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    }
 }
 
 fn check_header(words: &[&str]) -> Result<(), String> {

@@ -10,7 +10,9 @@ pub mod measurement;
 pub mod message;
 pub mod report;
 pub mod settings;
+mod text;
 pub mod trace;
+pub mod trace_reader;
 
 /// The exit status for a failure of Parrot's own, and for a stop under `PARROT_STRICT`.
 pub const FAILURE_STATUS: u8 = 125;

@@ -50,6 +50,47 @@ pub struct CauseReport {
     pub remedy: String,
 }
 
+/// Why a file of reports was refused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {problem}")]
+pub struct BadReport {
+    /// The line, from 1.
+    pub line: usize,
+    /// What is wrong, and what to do.
+    pub problem: String,
+}
+
+impl Report {
+    /// Reads a file of reports, one to a line. Fields that a later release adds are ignored.
+    pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, BadReport> {
+        (1..)
+            .zip(crate::text::decode(bytes).lines())
+            .filter(|(_, text)| !text.trim().is_empty())
+            .map(|(line, text)| Self::parse(text).map_err(|problem| BadReport { line, problem }))
+            .collect()
+    }
+
+    fn parse(line: &str) -> Result<Self, String> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        let explain = |error: serde_json::Error| {
+            if error.is_eof() {
+                "the report was cut short; is the disk full?".into()
+            } else {
+                format!("this is not a report that PARROT_REPORT wrote ({error})")
+            }
+        };
+        match serde_json::from_str(line).map_err(explain)? {
+            Versioned { format: FORMAT } => serde_json::from_str(line).map_err(explain),
+            Versioned { format } => Err(format!(
+                "this is format {format}, and this Parrot reads format {FORMAT}; use a parrot and a libparrot.so of the same release"
+            )),
+        }
+    }
+}
+
 /// What happened, as the end of the sentence "thread N ...".
 pub const fn describe(cause: Cause) -> &'static str {
     match cause {
