@@ -1,13 +1,15 @@
 //! Reading the user's files, and writing them whole or not at all.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use parrot_formats::hints::{self, Hints};
 use parrot_formats::trace;
+use tempfile::TempDir;
 
 /// The directory that holds `path`.
 pub fn directory_of(path: &Path) -> &Path {
@@ -16,8 +18,24 @@ pub fn directory_of(path: &Path) -> &Path {
 }
 
 /// Replaces `path` with what `fill` writes. On any failure the older file stays as it was.
+/// `-` is standard output.
 pub fn write_whole(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
     replace(path, fill).with_context(|| format!("cannot write {path:?}"))
+}
+
+/// Whether [`write_whole`] would write to standard output.
+pub fn is_stdout(path: &Path) -> bool {
+    path == "-" || path == "/dev/stdout"
+}
+
+/// Stops a slip of the hand from writing a result over the file that it is made from.
+pub fn refuse_to_replace(input: &Path, output: &Path) -> Result<()> {
+    let real = fs::canonicalize(output).ok();
+    ensure!(
+        real.is_none() || real != fs::canonicalize(input).ok(),
+        "writing {output:?} would replace the input; choose another name"
+    );
+    Ok(())
 }
 
 fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
@@ -26,10 +44,14 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Resu
         fill(&mut writer)?;
         anyhow::Ok(writer.flush()?)
     };
+    if is_stdout(path) {
+        return fill_file(&io::stdout().as_fd().try_clone_to_owned()?.into());
+    }
     let older = fs::metadata(path).ok();
-    // Devices and pipes, such as /dev/stdout, are written to and never replaced.
-    if older.as_ref().is_some_and(|older| !older.is_file()) {
-        return fill_file(&File::options().write(true).open(path)?);
+    // Devices, pipes and open descriptors are written to and never replaced.
+    let is_descriptor = path == "/dev/stderr" || path.starts_with("/dev/fd");
+    if is_descriptor || older.as_ref().is_some_and(|older| !older.is_file()) {
+        return fill_file(&File::options().append(true).open(path)?);
     }
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let draft = tempfile::Builder::new()
@@ -52,6 +74,27 @@ pub fn read_start(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
         .take(limit as u64)
         .read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+/// At most `limit` bytes from the end of a file.
+pub fn read_end(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(
+        file.metadata()?.len().saturating_sub(limit),
+    ))?;
+    let mut bytes = Vec::new();
+    file.take(limit).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// A private directory with an absolute path, removed when dropped.
+pub fn scratch_directory(prefix: &str) -> Result<TempDir> {
+    let mut builder = tempfile::Builder::new();
+    let made = builder
+        .prefix(prefix)
+        .permissions(Permissions::from_mode(0o700))
+        .tempdir();
+    made.context("cannot make a temporary directory; set TMPDIR to a writable one")
 }
 
 /// Reads and checks a hints file.

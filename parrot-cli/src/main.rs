@@ -3,15 +3,17 @@
 mod commands;
 mod files;
 mod launch;
+mod recording;
 mod symbols;
 mod text;
+mod verify;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use parrot_formats::FAILURE_STATUS;
 
-use crate::commands::*;
+use crate::launch::supervise::Interrupted;
 
 /// Runs multithreaded programs in the same order every time.
 #[derive(Parser)]
@@ -23,15 +25,19 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Run(run::Run),
+    Run(commands::run::Run),
+    Verify(commands::verify::Verify),
+    Trace(commands::trace::Trace),
     #[command(hide = true)]
-    Explain(explain::Explain),
+    Explain(commands::explain::Explain),
 }
 
 impl Command {
     fn execute(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Run(command) => command.execute(),
+            Self::Verify(command) => command.execute(),
+            Self::Trace(command) => command.execute(),
             Self::Explain(command) => command.execute(),
         }
     }
@@ -49,6 +55,9 @@ fn main() -> ExitCode {
         }
     };
     cli.command.execute().unwrap_or_else(|error| {
+        if let Some(interrupted) = error.downcast_ref::<Interrupted>() {
+            interrupted.raise();
+        }
         eprintln!("parrot: {error:#}");
         let status = error.downcast_ref().map(launch::CannotStart::status);
         ExitCode::from(status.unwrap_or(FAILURE_STATUS))

@@ -2,3 +2,5 @@
 
 pub mod explain;
 pub mod run;
+pub mod trace;
+pub mod verify;

@@ -3,6 +3,7 @@
 use std::env;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::Result;
 use clap::ValueHint;
@@ -79,4 +80,13 @@ impl SettingFlags {
         }
         Ok(settings)
     }
+}
+
+/// Parses a flag's time limit.
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let limit = text.parse().ok().map(Duration::try_from_secs_f64);
+    limit
+        .and_then(Result::ok)
+        .filter(|limit| !limit.is_zero())
+        .ok_or("it accepts a number of seconds above 0")
 }

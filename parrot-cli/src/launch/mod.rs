@@ -1,11 +1,13 @@
 //! Starting a program under libparrot.so.
 
 mod flags;
+pub mod input;
 pub mod library;
 mod preloadable;
 mod private_copy;
 mod program;
 pub mod sigpipe;
+pub mod supervise;
 
 use std::env;
 use std::ffi::OsString;
@@ -18,7 +20,7 @@ use anyhow::{Context, Result};
 use nix::sys::personality::{self, Persona};
 use parrot_formats::settings::{Mode, Settings};
 
-pub use flags::{ProgramArgs, SettingFlags};
+pub use flags::{ProgramArgs, SettingFlags, seconds};
 pub use program::CannotStart;
 
 /// A program that has been found, and that the library can be preloaded into.

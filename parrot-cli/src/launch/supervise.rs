@@ -1,0 +1,157 @@
+//! Running a program to its end, within a time limit, leaving no process behind.
+
+use std::fmt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, ExitStatus};
+use std::sync::atomic::{AtomicI32, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use nix::errno::Errno;
+use nix::libc::{self, c_int};
+use nix::sys::signal::{SigHandler, Signal, killpg, raise, signal};
+use nix::unistd::Pid;
+
+use super::Launcher;
+
+/// How long a program's background processes may outlive it.
+const GRACE: Duration = Duration::from_secs(2);
+
+static CAUGHT: AtomicI32 = AtomicI32::new(0);
+
+/// The user asked us to stop. It travels as an error, so that temporary files are removed.
+#[derive(Debug)]
+pub struct Interrupted(Signal);
+
+impl Interrupted {
+    /// From now on, Ctrl-C and its like are only noted, for [`check`](Self::check).
+    pub fn catch() {
+        extern "C" fn note(number: c_int) {
+            CAUGHT.store(number, Ordering::Relaxed);
+        }
+        for stop in [
+            Signal::SIGINT,
+            Signal::SIGTERM,
+            Signal::SIGHUP,
+            Signal::SIGQUIT,
+        ] {
+            // SAFETY: the handler only stores to an atomic, and ignoring runs no code.
+            unsafe {
+                // What nohup has ignored stays ignored.
+                if let Ok(SigHandler::SigIgn) = signal(stop, SigHandler::Handler(note)) {
+                    let _ = signal(stop, SigHandler::SigIgn);
+                }
+            }
+        }
+    }
+
+    /// Fails if a signal has been caught.
+    pub fn check() -> Result<(), Self> {
+        Signal::try_from(CAUGHT.load(Ordering::Relaxed)).map_or(Ok(()), |stop| Err(Self(stop)))
+    }
+
+    /// Dies of the signal, which tells a calling shell to stop too.
+    pub fn raise(&self) {
+        // SAFETY: the default action runs no code.
+        let _ = unsafe { signal(self.0, SigHandler::SigDfl) };
+        let _ = raise(self.0);
+    }
+}
+
+impl fmt::Display for Interrupted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "stopped by {}", self.0)
+    }
+}
+
+impl std::error::Error for Interrupted {}
+
+/// How a supervised program ended.
+pub struct Supervised {
+    /// `None` if it was killed at the time limit.
+    pub status: Option<ExitStatus>,
+    /// It left processes running, and they were killed.
+    pub left_processes: bool,
+}
+
+/// A process group of ours, which is killed when dropped.
+struct Group {
+    leader: Pid,
+    leader_status: Option<ExitStatus>,
+    empty: bool,
+}
+
+impl Group {
+    /// Collects the members that have ended.
+    fn reap(&mut self, flags: c_int) {
+        while !self.empty {
+            let mut status = 0;
+            // SAFETY: `status` outlives the call. nix's wrapper cannot report real-time signals.
+            match unsafe { libc::waitpid(-self.leader.as_raw(), &mut status, flags) } {
+                0 => return,
+                -1 => self.empty = Errno::last() != Errno::EINTR,
+                pid if pid == self.leader.as_raw() => {
+                    self.leader_status = Some(ExitStatus::from_raw(status));
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        // Once the group is empty its id may be somebody else's.
+        if !self.empty && killpg(self.leader, Signal::SIGKILL).is_ok() {
+            self.reap(0);
+        }
+    }
+}
+
+impl Launcher {
+    /// Runs one of this launcher's commands in a process group of its own, and waits for the whole
+    /// group. Call [`Interrupted::catch`] first, since the terminal's signals will miss the group.
+    pub fn supervise(&self, mut command: Command, limit: Duration) -> Result<Supervised> {
+        // Orphans become our children, so that we can tell when the last has ended.
+        nix::sys::prctl::set_child_subreaper(true)?;
+        // SAFETY: the default action runs no code. An inherited SIG_IGN would discard statuses.
+        unsafe { signal(Signal::SIGCHLD, SigHandler::SigDfl) }?;
+        let child = command.process_group(0).spawn();
+        let child = child.map_err(|error| self.cannot_start(&error))?;
+        let mut group = Group {
+            leader: Pid::from_raw(child.id() as i32),
+            leader_status: None,
+            empty: false,
+        };
+        let (started, mut limit) = (Instant::now(), limit);
+        loop {
+            Interrupted::check()?;
+            group.reap(libc::WNOHANG);
+            let elapsed = started.elapsed();
+            if group.empty || elapsed >= limit {
+                return Ok(Supervised {
+                    status: group.leader_status,
+                    left_processes: !group.empty && group.leader_status.is_some(),
+                });
+            }
+            if group.leader_status.is_some() {
+                limit = limit.min(elapsed + GRACE);
+            }
+            // Short runs are noticed promptly, and long ones are hardly disturbed.
+            let pause = Duration::from_micros(200)..=Duration::from_millis(20);
+            std::thread::sleep((elapsed / 16).clamp(*pause.start(), *pause.end()));
+        }
+    }
+}
+
+/// "exited with status 3" or "was killed by SIGSEGV".
+pub fn describe_status(status: ExitStatus) -> String {
+    match status
+        .signal()
+        .map(|number| (number, Signal::try_from(number)))
+    {
+        Some((_, Ok(name))) => format!("was killed by {name}"),
+        Some((number, Err(_))) => format!("was killed by signal {number}"),
+        None => format!("exited with status {}", status.code().unwrap_or_default()),
+    }
+}
