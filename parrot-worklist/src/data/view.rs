@@ -52,6 +52,20 @@ impl Mark {
     }
 
     #[inline]
+    pub(crate) fn address(self) -> usize {
+        self.0.addr()
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(self) {
+        #[cfg(all(target_arch = "x86_64", not(miri)))]
+        // SAFETY: a prefetch is only a hint, for any address, and every x86-64 has it.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0.cast());
+        }
+    }
+
+    #[inline]
     pub(crate) fn offset(self, elements: u32) -> Self {
         Self(self.0.wrapping_add(elements as usize))
     }

@@ -10,14 +10,13 @@
 //! running the winners in order would give, and a task that writes nothing counts as having run at
 //! the start of the round.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::lanes::Lane;
+use super::select::{Contest, Span};
 use super::spread::Order;
 use super::window::{self, Outcome};
 use super::{Pending, Run};
 use crate::data::{self, Data, INTERNAL, Reach};
-use crate::task::{Cursor, Isolation, Operator, Ticket, Workspace, claim_all};
+use crate::task::{Cursor, Isolation, Operator, Ticket, claim_all};
 
 impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
     pub(super) fn run_deterministically(&mut self, tasks: &[Task], mut pending: Pending) {
@@ -70,7 +69,8 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
     /// Runs the tasks `id_at(0..size)`. If an arena is short of room, it returns false and has
     /// changed nothing, so that the room reserved cannot affect the result.
     fn round(&mut self, tasks: &[Task], size: usize, id_at: impl Fn(usize) -> u32 + Sync) -> bool {
-        let highest = data::reserve_marks(self.data, size as u32) + size as u32;
+        let floor = data::reserve_marks(self.data, size as u32);
+        let highest = floor + size as u32;
         let views = self.data.views(Reach::Elements, INTERNAL);
         let operator = self.operator;
         self.lanes.divide(size);
@@ -95,9 +95,15 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             unsafe { lane.raise_marks() };
         });
 
-        let near = window::near_distance(size);
+        let spans = self.lanes.active().iter().map(|lane| lane.raised);
+        let raised = spans.fold(Span::EMPTY, Span::union);
+        let contest = Contest {
+            floor,
+            raised,
+            near: window::near_distance(size),
+        };
         // SAFETY: the log is this round's.
-        let select = |lane: &mut Lane<Task>| unsafe { lane.drop_losers(near) };
+        let select = |lane: &mut Lane<Task>| unsafe { lane.drop_losers(contest) };
         let commit = |lane: &mut Lane<Task>| {
             // SAFETY: inspection is over, each winner alone has the highest mark on what it
             // acquired, and any growth has been claimed below.
@@ -130,69 +136,5 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             }
         }
         granted
-    }
-}
-
-impl<Task> Lane<Task> {
-    /// Raises the mark of each acquired element to that of its task.
-    ///
-    /// # Safety
-    ///
-    /// The views behind the log must still be valid.
-    unsafe fn raise_marks(&mut self) {
-        let Workspace { log, suspended, .. } = &self.workspace;
-        // An atomic update waits for its cache miss, so first fetch all the lines side by side.
-        // SAFETY: the caller's promise.
-        let fetched = log
-            .writes
-            .iter()
-            .map(|mark| unsafe { mark.get() }.load(Relaxed));
-        std::hint::black_box(fetched.fold(0, u32::max));
-        let mut start = 0;
-        for task in suspended {
-            for mark in &log.writes[start..task.end.writes] {
-                // SAFETY: the caller's promise.
-                unsafe { mark.get() }.fetch_max(task.ticket.mark, Relaxed);
-            }
-            start = task.end.writes;
-        }
-    }
-
-    /// Drops the continuation and the growth of each task that an earlier one interferes with.
-    ///
-    /// # Safety
-    ///
-    /// The views behind the log must still be valid.
-    unsafe fn drop_losers(&mut self, near: u32) {
-        let Workspace { log, suspended, .. } = &mut self.workspace;
-        // One loop without branches lets the cache misses overlap.
-        self.seen.clear();
-        for marks in [&log.reads, &log.writes] {
-            // SAFETY: the caller's promise.
-            self.seen
-                .extend(marks.iter().map(|mark| unsafe { mark.get() }.load(Relaxed)));
-        }
-        let (read, written) = self.seen.split_at(log.reads.len());
-
-        self.near_losses = 0;
-        let mut start = Cursor::default();
-        for task in suspended {
-            let (end, own) = (task.end, task.ticket.mark);
-            if end.writes > start.writes || end.requests > start.requests {
-                let marks = read[start.reads..end.reads]
-                    .iter()
-                    .chain(&written[start.writes..end.writes]);
-                let highest = marks.copied().fold(own, u32::max);
-                if highest > own {
-                    task.continuation = None;
-                    log.requests[start.requests..end.requests]
-                        .iter_mut()
-                        .for_each(|request| request.count = 0);
-                    self.losers.push(task.ticket.id);
-                    self.near_losses += usize::from(highest - own <= near);
-                }
-            }
-            start = end;
-        }
     }
 }

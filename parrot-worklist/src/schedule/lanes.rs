@@ -7,8 +7,8 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use rayon::prelude::*;
-
+use super::select::Span;
+use super::team::Team;
 use crate::data::{Data, INTERNAL};
 use crate::task::{Inspect, Isolation, Operator, Ticket, Workspace};
 
@@ -30,8 +30,10 @@ pub(super) struct Lane<Task> {
     pub losers: Vec<u32>,
     /// How many of them lost to a task close by in the round.
     pub near_losses: usize,
-    /// Room for the values of the logged marks.
-    pub seen: Vec<u32>,
+    /// Covers the marks that the lane raised in this round.
+    pub raised: Span,
+    /// Room for the logged reads whose marks were raised: a position in the log, and the mark.
+    pub contested: Vec<(usize, u32)>,
     nanos_per_task: f64,
 }
 
@@ -44,7 +46,8 @@ impl<Task> Lane<Task> {
             workspace: Workspace::new(),
             losers: Vec::new(),
             near_losses: 0,
-            seen: Vec::new(),
+            raised: Span::EMPTY,
+            contested: Vec::new(),
             // Until they have been timed, tasks may be long.
             nanos_per_task: f64::INFINITY,
         }
@@ -79,6 +82,8 @@ pub(super) struct Lanes<Task> {
     lanes: Vec<Lane<Task>>,
     active: usize,
     most: usize,
+    /// Formed when a phase first needs it.
+    team: Option<Team>,
 }
 
 impl<Task: Send> Lanes<Task> {
@@ -93,6 +98,7 @@ impl<Task: Send> Lanes<Task> {
             lanes: vec![Lane::new(0)],
             active: 1,
             most,
+            team: None,
         }
     }
 
@@ -120,9 +126,12 @@ impl<Task: Send> Lanes<Task> {
 
     /// Runs one phase on every active lane, and returns or unwinds when all have ended.
     pub fn each(&mut self, phase: impl Fn(&mut Lane<Task>) + Sync) {
-        match self.active() {
+        match &mut self.lanes[..self.active] {
             [only] => phase(only),
-            lanes => lanes.par_iter_mut().with_max_len(1).for_each(&phase),
+            lanes => {
+                let form = || Team::new(rayon::current_num_threads(), self.most);
+                self.team.get_or_insert_with(form).each(lanes, phase);
+            }
         }
     }
 

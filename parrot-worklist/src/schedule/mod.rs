@@ -2,9 +2,11 @@
 
 mod deterministic;
 mod lanes;
+mod select;
 mod sequential;
 mod speculative;
 mod spread;
+mod team;
 mod window;
 
 use std::marker::PhantomData;

@@ -21,7 +21,7 @@ impl Order {
         let len = positions.len();
         Self::Striped {
             start: positions.start,
-            shift: (3 * len.isqrt()).ilog2(),
+            shift: len.isqrt().ilog2(),
             len,
         }
     }

@@ -8,7 +8,7 @@ const INITIAL_SIZE: usize = 256;
 /// Bounds the waste when every task conflicts with every other.
 const MIN_SIZE: usize = 8;
 /// Keeps what a round has inspected in the cache until it commits.
-const MAX_SIZE: usize = 1 << 15;
+const MAX_SIZE: usize = 1 << 13;
 /// The share of a round, in percent, that should commit.
 const TARGET_PERCENT: usize = 95;
 /// Spreading starts once more than one attempt in this many loses to a task close by.

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::ops::Index;
 use std::sync::PoisonError;
 
-use super::log::Request;
+use super::log::{ReadTail, Request};
 use super::{
     Commit, Conflict, Continuation, Cursor, Growth, Isolation, Ready, Step, Suspended, Ticket,
     Workspace, claim_all,
@@ -21,6 +21,8 @@ pub struct Inspect<'t, 'env, Task> {
     workspace: RefCell<&'t mut Workspace<Task>>,
     isolation: Isolation<'t>,
     ticket: Ticket,
+    /// Under `Isolation::Deferred`, the only way to the log's reads.
+    tail: Cell<ReadTail>,
     /// Remembered so that an operator that swallows a `Conflict` still cannot commit.
     conflicted: Cell<bool>,
     brand: Brand<'t>,
@@ -41,6 +43,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         ticket: Ticket,
     ) -> Self {
         Self {
+            tail: Cell::new(ReadTail::of(&mut workspace.log)),
             workspace: RefCell::new(workspace),
             isolation,
             ticket,
@@ -68,7 +71,11 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         let view = view.into();
         let mark = view.mark(index);
         match self.isolation {
-            Isolation::Deferred => self.workspace.borrow_mut().log.reads.push(mark),
+            Isolation::Deferred => {
+                let log = &mut self.workspace.borrow_mut().log;
+                // SAFETY: the tail is the latest, and the only way to the reads.
+                self.tail.set(unsafe { self.tail.get().push(log, mark) });
+            }
             Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
             Isolation::Alone => {}
         }
@@ -146,15 +153,18 @@ impl<'t, Task> Inspect<'t, '_, Task> {
             suspended,
             closures,
         } = self.workspace.into_inner();
-        let (ticket, end) = (self.ticket, log.end());
+        let ticket = self.ticket;
         if let Isolation::Deferred = self.isolation {
-            // SAFETY: the scheduler promised this in `new`.
-            let continuation = Some(unsafe { Continuation::new(closures, work) });
-            suspended.push(Suspended {
+            // SAFETY: as in `read`.
+            unsafe { self.tail.get().keep(log) };
+            // Filling in the continuation afterwards spares the entry a copy through the stack.
+            let entry = suspended.push_mut(Suspended {
                 ticket,
-                end,
-                continuation,
+                end: log.end(),
+                continuation: None,
             });
+            // SAFETY: the scheduler promised this in `new`.
+            entry.continuation = Some(unsafe { Continuation::new(closures, work) });
             return Ok(ready);
         }
         if !log.requests.is_empty() {
@@ -172,7 +182,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         }
         // SAFETY: the task is alone or holds every mark, its growth is claimed, and consuming
         // `self` has ended its reads.
-        unsafe { Commit::run(log, Cursor::default()..end, ticket.id, children, work) };
+        unsafe { Commit::run(log, Cursor::default()..log.end(), ticket.id, children, work) };
         Ok(ready)
     }
 

@@ -25,6 +25,67 @@ pub(crate) struct Cursor {
     pub requests: usize,
 }
 
+/// The unused capacity of a log's reads. An inspection appends through a copy of this, which stays
+/// in registers, and which costs nothing to abandon when the task turns out to write nothing.
+#[derive(Clone, Copy)]
+pub(super) struct ReadTail {
+    next: *mut Mark,
+    end: *mut Mark,
+}
+
+impl ReadTail {
+    #[inline]
+    pub fn of(log: &mut Log) -> Self {
+        let start = log.reads.as_mut_ptr();
+        Self {
+            next: start.wrapping_add(log.reads.len()),
+            end: start.wrapping_add(log.reads.capacity()),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `self` must be the latest tail of `log`, whose reads nothing else has changed.
+    #[inline(always)]
+    pub unsafe fn push(mut self, log: &mut Log, mark: Mark) -> Self {
+        if self.next == self.end {
+            // SAFETY: the caller's promise.
+            self = unsafe { self.enlarge(log) };
+        }
+        // SAFETY: `next` is within the capacity.
+        unsafe { self.next.write(mark) };
+        Self {
+            next: self.next.wrapping_add(1),
+            ..self
+        }
+    }
+
+    /// Makes what was pushed part of the log.
+    ///
+    /// # Safety
+    ///
+    /// As for `push`.
+    #[inline]
+    pub unsafe fn keep(self, log: &mut Log) {
+        // SAFETY: `next` is in the log's buffer, and everything before it has been written.
+        unsafe {
+            log.reads
+                .set_len(self.next.offset_from_unsigned(log.reads.as_ptr()))
+        };
+    }
+
+    /// # Safety
+    ///
+    /// As for `push`.
+    #[cold]
+    unsafe fn enlarge(self, log: &mut Log) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { self.keep(log) };
+        log.reads.reserve(1);
+        Self::of(log)
+    }
+}
+
 /// A task's request for new elements.
 pub(crate) struct Request {
     pub extent: *const Extent,
