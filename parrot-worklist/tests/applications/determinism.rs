@@ -1,0 +1,63 @@
+//! Each application prints the same bytes on any number of threads, under load and on one core,
+//! although it varies under speculation.
+
+use crate::program::{launch, printed, run};
+use crate::support::{under_load, varies};
+
+/// A core that this process may use.
+fn one_core() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let (_, cores) = status.split_once("Cpus_allowed_list:").unwrap();
+    cores
+        .trim_start()
+        .chars()
+        .take_while(char::is_ascii_digit)
+        .collect()
+}
+
+fn assert_repeats(application: &str, size: u32) {
+    let on = |threads| format!("{application} --generate {size} --seed 7 --threads {threads}");
+    assert!(varies(|| run(
+        &format!("{} --scheduler speculative", on(16)),
+        ""
+    )));
+
+    let expected = run(&on(1), "");
+    let on_each_count = || {
+        for threads in [1, 2, 3, 16] {
+            assert!(
+                run(&on(threads), "") == expected,
+                "differs on {threads} threads"
+            );
+        }
+    };
+    on_each_count();
+    under_load(on_each_count);
+    let pinned = printed(launch(&["taskset", "--cpu-list", &one_core()], &on(3), ""));
+    assert!(pinned == expected, "differs on one core");
+}
+
+#[test]
+fn bfs() {
+    assert_repeats("bfs", 4000);
+}
+
+#[test]
+fn mis() {
+    assert_repeats("mis", 4000);
+}
+
+#[test]
+fn triangulate() {
+    assert_repeats("triangulate", 2000);
+}
+
+#[test]
+fn refine() {
+    assert_repeats("refine", 1000);
+}
+
+#[test]
+fn maxflow() {
+    assert_repeats("maxflow", 1000);
+}

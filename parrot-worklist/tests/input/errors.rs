@@ -1,0 +1,149 @@
+//! A malformed file gets its line and its cause.
+
+use parrot_worklist::input::{ParseError, parse_graph, parse_points};
+
+fn assert_errors<T: std::fmt::Debug>(
+    parse: impl Fn(&[u8]) -> Result<T, ParseError>,
+    cases: &[(&str, usize, &str)],
+) {
+    for &(text, line, cause) in cases {
+        let error = parse(text.as_bytes()).expect_err(text);
+        assert!(
+            error.line() == line && error.to_string().contains(cause),
+            "{text:?} gave {error}"
+        );
+    }
+}
+
+#[test]
+fn malformed_edge_lists() {
+    assert_errors(
+        parse_graph,
+        &[
+            ("", 1, "found no edges"),
+            ("# names\nann bob\n", 2, "found no edges"),
+            ("1 2\r\n\r\n3\r\n", 3, "the second node is missing"),
+            ("1 2\r3 x\r", 2, "the second node is \"x\""),
+            ("1 2\nstray words\n", 2, "the first node is \"stray\""),
+            ("-1 2\n", 1, "the first node is \"-1\""),
+            ("1.5 2\n", 1, "a whole number"),
+            ("1 99999999999999999999\n", 1, "a whole number"),
+            ("1,,2\n", 1, "the second node is missing"),
+            ("1,000 2,000\n", 1, "use one separator"),
+            ("1.000 2.000\n", 1, "in digits only"),
+            ("1 2\n3 4\0\n", 2, "not text"),
+            ("PK\x03\x04", 1, "unpack it"),
+        ],
+    );
+}
+
+#[test]
+fn malformed_dimacs_files() {
+    assert_errors(
+        parse_graph,
+        &[
+            ("p cnf 3 1\n", 1, "\"cnf\" problem"),
+            ("p sp 3\n", 1, "the number of edges is missing"),
+            (
+                "c\np sp 3 2\na 1 2 1\n",
+                2,
+                "declares 2 edges and the file has 1",
+            ),
+            ("p sp 3 1\na 1 2 1\na 2 3 1\n", 3, "more edges than the 1"),
+            ("p sp 3 1\na 0 2 1\n", 2, "number them from 1 to 3"),
+            ("p sp 3 1\na 1 4 1\n", 2, "the second node is 4"),
+            ("p sp 3 1\n1 2 1\n", 2, "out of place"),
+            ("p max 3 1\na 1 2\n", 2, "the capacity is missing"),
+            ("p max 3 0\nn 1 s\nn 2 s\n", 3, "a second source"),
+            ("p max 3 0\nn 1 x\n", 2, "write s or t"),
+        ],
+    );
+}
+
+#[test]
+fn malformed_matrix_market_files() {
+    let with_banner = |rest: &[u8]| parse_graph(&[b"%%MatrixMarket matrix ", rest].concat());
+    assert_errors(
+        with_banner,
+        &[
+            ("array real general\n2 2\n", 1, "needs coordinate"),
+            ("coordinate real\n", 1, "needs general or symmetric"),
+            ("coordinate real general\n", 1, "no size follows"),
+            ("coordinate real general\n2 3 0\n", 2, "2 by 3"),
+            (
+                "coordinate real general\n2 2 1\n1 2\n",
+                3,
+                "value is missing",
+            ),
+            (
+                "coordinate real general\n2 2 1\n1 2 x\n",
+                3,
+                "the weight is \"x\"",
+            ),
+            (
+                "coordinate pattern general\n2 2 9000000000\n",
+                2,
+                "declares 9000000000 edges, and the limit",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn absurd_sizes_are_refused_at_the_header() {
+    assert_errors(
+        parse_graph,
+        &[
+            (
+                "p sp 2000000000 0\n",
+                1,
+                "declares 2000000000 nodes, and the limit",
+            ),
+            ("p sp 18446744073709551615 0\n", 1, "nodes, and the limit"),
+            (
+                "p sp 2 2000000000\na 1 2 1\n",
+                1,
+                "declares 2000000000 edges, and the limit",
+            ),
+        ],
+    );
+    assert_errors(
+        parse_points,
+        &[("99999999999\n0 0\n", 1, "more than a file of this size")],
+    );
+    assert_eq!(
+        parse_graph(b"p edge 10000000 0").unwrap().node_count(),
+        10_000_000
+    );
+}
+
+#[test]
+fn unusable_capacities() {
+    assert_errors(
+        |bytes| parse_graph(bytes).unwrap().capacities(),
+        &[
+            ("1 2 3\n2 3 -1\n", 2, "the capacity is \"-1\""),
+            ("1 2 0.5\n", 1, "a whole number"),
+            ("1 2 3\n2 3\n", 2, "the capacity is missing"),
+            ("1 2\n2 3 4\n", 2, "earlier ones have none"),
+        ],
+    );
+}
+
+#[test]
+fn malformed_point_lists() {
+    assert_errors(
+        parse_points,
+        &[
+            ("# none\n", 1, "found no points"),
+            ("0 0\n1\n", 2, "y is missing"),
+            ("0 0\n1 2 3\n", 2, "found 3 fields, not 2"),
+            ("nan 0\n", 1, "x is \"nan\""),
+            ("0 inf\n", 1, "y is \"inf\""),
+            ("0 1e300\n", 1, "magnitude from 1e-40 to 1e40"),
+            ("1,5 2,5\n", 1, "as in 1234.5"),
+            ("1,5;2,5\n", 1, "x is \"1,5\""),
+            ("3\n0 0\n", 1, "declares 3 points and the file has 1"),
+        ],
+    );
+}
