@@ -1,0 +1,163 @@
+// Handlers that run while their thread waits.
+#include <poll.h>
+#include <setjmp.h>
+#include <sys/time.h>
+
+#include "check.h"
+
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t cond = PTHREAD_COND_INITIALIZER;
+static sem_t *semaphore;
+static int ends[2];
+static _Atomic bool done;
+
+// One signal could arrive before the wait begins, so they keep coming.
+THREAD(pester) {
+    while (!done) {
+        sleep_ms(1);
+        OK(pthread_kill((pthread_t)arg, SIGUSR1));
+    }
+    return NULL;
+}
+
+static pthread_t start_pestering(void (*handler)(int), int flags) {
+    OK(pipe(ends));
+    semaphore = new_semaphore(0);
+    on_signal(SIGUSR1, handler, flags);
+    return spawn(pester, (void *)pthread_self());
+}
+
+static void stop_pestering(pthread_t thread) {
+    done = true;
+    join(thread);
+}
+
+#define CHECK_INTERRUPTED(flags, call)                            \
+    do {                                                          \
+        pthread_t thread = start_pestering(do_nothing_on, flags); \
+        CHECK_ERRNO(call, EINTR);                                 \
+        stop_pestering(thread);                                   \
+    } while (0)
+
+CASE(pause) { CHECK_INTERRUPTED(SA_RESTART, pause()); }
+CASE(usleep) { CHECK_INTERRUPTED(SA_RESTART, usleep(LONG_MS * 1000)); }
+CASE(poll) { CHECK_INTERRUPTED(SA_RESTART, poll(&(struct pollfd){ends[0], POLLIN, 0}, 1, -1)); }
+CASE(read) { CHECK_INTERRUPTED(0, read(ends[0], &(char){0}, 1)); }
+CASE(sem_wait) { CHECK_INTERRUPTED(0, sem_wait(semaphore)); }
+
+CASE(sem_timedwait) {
+    struct timespec far = in_ms(CLOCK_REALTIME, LONG_MS);
+    CHECK_INTERRUPTED(0, sem_timedwait(semaphore, &far));
+}
+
+CASE(sleeps_give_the_time_left) {
+    pthread_t thread = start_pestering(do_nothing_on, 0);
+    struct timespec minute = {60, 0}, left = {0, 0};
+    CHECK_ERRNO(nanosleep(&minute, &left), EINTR);
+    CHECK(left.tv_sec > 30 && left.tv_sec <= 60);
+    CHECK_EQ(clock_nanosleep(CLOCK_MONOTONIC, 0, &minute, NULL), EINTR);
+    unsigned seconds = sleep(60);
+    CHECK(seconds > 30 && seconds <= 60);
+    stop_pestering(thread);
+}
+
+static void write_on_third_signal(int number UNUSED) {
+    static int signals;
+    if (++signals == 3) CHECK_EQ(write(ends[1], "x", 1), 1);
+}
+
+CASE(read_restarts) {
+    pthread_t thread = start_pestering(write_on_third_signal, SA_RESTART);
+    CHECK_EQ(read(ends[0], &(char){0}, 1), 1);
+    stop_pestering(thread);
+}
+
+static void post(int number UNUSED) { OK(sem_post(semaphore)); }
+
+CASE(handler_posts_to_its_own_thread) {
+    pthread_t thread = start_pestering(post, SA_RESTART);
+    for (int i = 0; i < 5; i++) OK(sem_wait(semaphore));
+    stop_pestering(thread);
+}
+
+static void check_handler_runs_during(void *(*wait)(void *)) {
+    semaphore = new_semaphore(0);
+    on_signal(SIGUSR1, post, 0);
+    pthread_t thread = spawn(wait, NULL);
+    let_others_block();
+    OK(pthread_kill(thread, SIGUSR1));
+    OK(sem_wait(semaphore));
+}
+
+THREAD(wait_for_mutex) {
+    LOCK(&mutex);
+    UNREACHABLE();
+    return NULL;
+}
+
+CASE(handler_runs_during_lock) {
+    LOCK(&mutex);
+    check_handler_runs_during(wait_for_mutex);
+    let_others_block();
+}
+
+THREAD(wait_for_cond) {
+    LOCK(&mutex);
+    for (;;) OK(pthread_cond_wait(&cond, &mutex));
+    return NULL;
+}
+
+CASE(handler_runs_during_cond_wait) { check_handler_runs_during(wait_for_cond); }
+
+THREAD(lock_until_done) {
+    while (!done) {
+        LOCK(&mutex);
+        UNLOCK(&mutex);
+    }
+    return NULL;
+}
+
+CASE(timer_handler_posts_amid_locking) {
+    semaphore = new_semaphore(0);
+    on_signal(SIGALRM, post, SA_RESTART);
+    pthread_t threads[] = {spawn(lock_until_done, NULL), spawn(lock_until_done, NULL)};
+    mask_signal(SIG_BLOCK, SIGALRM);
+    OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 500}, {0, 500}}, NULL));
+    for (int i = 0; i < 30; i++) OK(sem_wait(semaphore));
+    done = true;
+    for (int i = 0; i < COUNT(threads); i++) join(threads[i]);
+}
+
+static sigjmp_buf escape;
+static volatile sig_atomic_t armed;
+
+static void jump_out(int number UNUSED) {
+    if (!armed) return;
+    armed = false;
+    siglongjmp(escape, 1);
+}
+
+CASE(siglongjmp_out_of_waits) {
+    pthread_t thread = start_pestering(jump_out, 0);
+    for (volatile int wait = 0; wait < 3; wait++) {
+        if (sigsetjmp(escape, 1)) continue;
+        armed = true;
+        if (wait == 0) sleep(60);
+        if (wait == 1) CHECK(read(ends[0], &(char){0}, 1) < 0);
+        if (wait == 2) pause();
+        UNREACHABLE();
+    }
+    stop_pestering(thread);
+    run_threads(2, identity);
+}
+
+CASE(sigaction_reads_back_the_handler) {
+    on_signal(SIGUSR1, post, SA_RESTART);
+    struct sigaction found;
+    OK(sigaction(SIGUSR1, NULL, &found));
+    CHECK(found.sa_handler == post);
+    CHECK_EQ(found.sa_flags & (SA_RESTART | SA_SIGINFO), SA_RESTART);
+    CHECK(signal(SIGUSR1, SIG_DFL) == post);
+    OK(sigaction(SIGSEGV, NULL, &found));
+    CHECK(found.sa_handler == SIG_DFL);
+}
