@@ -89,7 +89,8 @@ impl Scheduler {
         if lease.granted() && last != id {
             if let Some(holder) = self.threads.live(last) {
                 if holder.leasing {
-                    self.threads[last.slot].lease_wanted = true;
+                    let known = std::mem::replace(&mut self.threads[last.slot].lease_wanted, true);
+                    self.wanted_lessees += usize::from(!known);
                     return Some(self.block(
                         slot,
                         request,
@@ -119,6 +120,7 @@ impl Scheduler {
         thread.leasing = false;
         if std::mem::take(&mut thread.lease_wanted) {
             let queue = thread.id.lease_key();
+            self.wanted_lessees -= 1;
             while let Some(waiter) = self.first_waiter(queue) {
                 self.retry_lock(waiter, host);
             }

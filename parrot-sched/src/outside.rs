@@ -38,11 +38,6 @@ impl Scheduler {
             .is_some_and(|state| state.place == Place::Blocked)
     }
 
-    /// Whether no thread can run until a timeout or something outside wakes one.
-    pub fn is_idle(&self) -> bool {
-        self.runnable() == 0
-    }
-
     pub(crate) fn leave(
         &mut self,
         slot: u32,
@@ -100,10 +95,11 @@ impl Scheduler {
     }
 
     /// A waiter gives up its real mutex before its turn. An unordered thread that takes that
-    /// mutex and signals would find no waiter, so such waits end as spurious wake-ups.
-    pub(crate) fn turn_down_queued_waits(&mut self, key: Key) {
+    /// mutex and signals would find no waiter, so such waits end as spurious wake-ups: those on
+    /// `condition`, or with `None` all of them.
+    pub fn turn_down_queued_waits(&mut self, condition: Option<Key>) {
         let waits_here =
-            |request: &Request| matches!(request.op, Op::Wait { key: k, .. } if k == key);
+            |request: &Request| matches!(request.op, Op::Wait { key, .. } if condition.is_none_or(|only| only == key));
         let waiters = self
             .threads
             .iter()

@@ -170,6 +170,8 @@ pub enum Op {
     /// Leaves the rotation until the next ordered request. The return is a `cause` if anything
     /// else could have happened meanwhile; with `certain`, leaving is one already.
     Leave { cause: Cause, certain: bool },
+    /// Comes back into the rotation, for a thread that has nothing else to ask.
+    Return,
 }
 
 impl Op {
@@ -210,6 +212,7 @@ impl Op {
             Self::SoftWait { .. } => (23, "soft-wait"),
             Self::Interrupt { .. } => (24, "interrupt"),
             Self::Leave { .. } => (25, "leave"),
+            Self::Return => (26, "return"),
         }
     }
 
@@ -241,14 +244,15 @@ impl Op {
             | Self::Exit
             | Self::Join { .. }
             | Self::Interrupt { .. }
-            | Self::Leave { .. } => None,
+            | Self::Leave { .. }
+            | Self::Return => None,
         }
     }
 
     /// Whether the operation counts as a turn and enters the schedule's hash. Leaving does not:
     /// how often a lone thread reads from a socket says nothing about any order.
     pub const fn is_turn(&self) -> bool {
-        !matches!(self, Self::Hold { .. } | Self::Leave { .. })
+        !matches!(self, Self::Hold { .. } | Self::Leave { .. } | Self::Return)
     }
 }
 

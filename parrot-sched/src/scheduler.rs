@@ -78,6 +78,8 @@ pub struct Scheduler {
     pub(crate) disturbances: u64,
     /// Spares every other unlock a look at its owner's list of robust mutexes.
     pub(crate) has_robust_locks: bool,
+    /// Threads whose `lease_wanted` is set.
+    pub(crate) wanted_lessees: usize,
 }
 
 impl Scheduler {
@@ -104,6 +106,7 @@ impl Scheduler {
             knocking: Vec::new(),
             disturbances: 0,
             has_robust_locks: false,
+            wanted_lessees: 0,
         };
         scheduler.threads.last_serial = config.threads_before;
         let first = scheduler.reserve();
@@ -117,6 +120,16 @@ impl Scheduler {
     /// must first wait for an answer.
     pub fn reserve(&mut self) -> ThreadId {
         self.threads.reserve()
+    }
+
+    /// Gives back an id whose thread could not be started.
+    pub fn unreserve(&mut self, thread: ThreadId) {
+        self.threads.vacate(thread.slot);
+    }
+
+    /// How many of `thread`'s requests have not been applied.
+    pub fn backlog(&self, thread: ThreadId) -> usize {
+        self.threads[thread.slot].requests.len()
     }
 
     /// Queues a request. Nothing happens before [`advance`](Self::advance).
@@ -181,7 +194,7 @@ impl Scheduler {
     /// Whether anything could happen if the [`holder`](Self::holder) were out of the way.
     pub fn others_are_held_up(&self) -> bool {
         let withheld = self.config.serial && self.runnable() > 1;
-        self.queued > 0 || withheld || self.threads.iter().any(|thread| thread.lease_wanted)
+        self.queued > 0 || withheld || self.wanted_lessees > 0
     }
 
     pub(crate) fn head(&self) -> Option<u32> {
@@ -193,7 +206,8 @@ impl Scheduler {
         self.keeper.is_some()
     }
 
-    pub(crate) fn runnable(&self) -> usize {
+    /// How many threads are in the rotation.
+    pub fn runnable(&self) -> usize {
         self.rotation.len() + usize::from(self.keeper.is_some())
     }
 

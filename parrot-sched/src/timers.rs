@@ -24,8 +24,8 @@ pub(crate) struct Timers {
     queue: BTreeMap<(u64, u64), u32>,
     arrivals: u64,
     pub armed: usize,
-    /// The kernel holds a timer for the program, so idle time must really pass.
-    kernel_timer: bool,
+    /// When a timer that the kernel holds for the program is due.
+    kernel_timer: Option<u64>,
 }
 
 impl Timers {
@@ -68,10 +68,16 @@ impl Scheduler {
         true
     }
 
-    /// Says whether the kernel holds a timer for the program. While it does, idle time is not
+    /// Whether the timed request that `thread` waits in is still to be applied, or to time out.
+    pub fn may_time_out(&self, thread: ThreadId) -> bool {
+        let state = &self.threads[thread.slot];
+        state.wait_outcome.is_none() && (state.blocked.is_some() || !state.requests.is_empty())
+    }
+
+    /// Gives the logical time at which a timer in the kernel is due. Idle time past it is not
     /// skipped.
-    pub fn set_kernel_timer(&mut self, armed: bool) {
-        self.timers.kernel_timer = armed;
+    pub fn set_kernel_timer(&mut self, due: Option<u64>) {
+        self.timers.kernel_timer = due;
     }
 
     pub(crate) fn arm(&mut self, slot: u32, request: &Request, deadline: u64) -> Timer {
@@ -105,7 +111,7 @@ impl Scheduler {
         let timer = self
             .timer(slot)
             .expect("a queued timer has a blocked thread");
-        let nothing_to_wait_for = self.outside == 0 && !self.timers.kernel_timer;
+        let nothing_to_wait_for = self.outside == 0 && self.timers.kernel_timer.is_none_or(|due| timer.deadline < due);
         let skipped = self.config.skip_idle && (nothing_to_wait_for || self.runnable() > 0);
         if self.threads[slot].ripe || timer.soft || skipped {
             self.summary.time = self.summary.time.max(timer.deadline);

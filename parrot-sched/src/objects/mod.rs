@@ -53,7 +53,7 @@ const DONE: Step = Step::Finished(Outcome::Done);
 impl Scheduler {
     pub(crate) fn perform(&mut self, slot: u32, request: &Request, host: &mut impl Host) -> Step {
         match request.op {
-            Op::Pause | Op::Yield => {}
+            Op::Pause | Op::Yield | Op::Return => {}
             Op::Sleep { patience } => return self.block(slot, request, None, patience),
             Op::Spawn { child, cost } => self.spawn(child, cost, host),
             Op::Exit => return self.exit(slot, host),
@@ -115,7 +115,7 @@ impl Scheduler {
 
     fn signal(&mut self, request: &Request, key: Key, most: u32, host: &mut impl Host) {
         if self.wake_queue(key, most, host) < most && request.unordered {
-            self.turn_down_queued_waits(key);
+            self.turn_down_queued_waits(Some(key));
         }
     }
 

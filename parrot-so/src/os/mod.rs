@@ -1,0 +1,14 @@
+//! The runtime's own ways to the kernel and the loader. None of them touches errno.
+
+#[macro_use]
+pub mod real;
+#[macro_use]
+pub mod sys;
+
+pub mod allocator;
+pub mod file;
+pub mod forgetful;
+pub mod lock;
+pub mod modules;
+pub mod tls;
+pub mod unwind;

@@ -1,0 +1,179 @@
+//! Raw system calls. libc's would land in our own wrappers, and set the program's errno.
+
+use std::arch::asm;
+use std::sync::atomic::AtomicU32;
+
+use libc::{c_int, clockid_t, pid_t, siginfo_t, timespec};
+
+pub const NANOS_PER_SECOND: u64 = 1_000_000_000;
+pub const NANOS_PER_MILLI: u64 = 1_000_000;
+pub const PAGE: usize = 4096;
+
+/// Makes a system call, and gives its result or a negated errno.
+macro_rules! syscall {
+    ($number:ident $(, $argument:expr)* $(,)?) => {
+        $crate::os::sys::raw_syscall(libc::$number, [$($argument as usize),*])
+    };
+}
+
+/// # Safety
+/// The arguments must be right for the system call.
+#[inline]
+pub unsafe fn raw_syscall<const N: usize>(number: libc::c_long, arguments: [usize; N]) -> isize {
+    let argument = |index: usize| arguments.get(index).copied().unwrap_or(0);
+    let result;
+    // SAFETY: the caller vouches for the call; the clobbers are the kernel's convention.
+    unsafe {
+        asm!(
+            "syscall",
+            inlateout("rax") number as isize => result,
+            in("rdi") argument(0), in("rsi") argument(1), in("rdx") argument(2),
+            in("r10") argument(3), in("r8") argument(4), in("r9") argument(5),
+            lateout("rcx") _, lateout("r11") _,
+            options(nostack),
+        );
+    }
+    result
+}
+
+pub fn to_timespec(nanos: u64) -> timespec {
+    timespec {
+        tv_sec: (nanos / NANOS_PER_SECOND) as i64,
+        tv_nsec: (nanos % NANOS_PER_SECOND) as i64,
+    }
+}
+
+/// Times before zero become zero, and those past the year 2500 saturate.
+pub fn to_nanos(time: &timespec) -> u64 {
+    let nanos = i128::from(time.tv_sec) * i128::from(NANOS_PER_SECOND) + i128::from(time.tv_nsec);
+    nanos.clamp(0, i128::from(u64::MAX)) as u64
+}
+
+pub fn pointer_to<T>(value: Option<&T>) -> *const T {
+    value.map_or(std::ptr::null(), std::ptr::from_ref)
+}
+
+real! {
+    fn clock_gettime(clock: clockid_t, time: *mut timespec) -> c_int;
+}
+
+/// Reads a clock that cannot fail. This goes through libc for the sake of the vDSO.
+#[inline]
+pub fn now(clock: clockid_t) -> u64 {
+    let mut time = to_timespec(0);
+    // SAFETY: `time` is writable.
+    unsafe { clock_gettime::real(clock, &mut time) };
+    to_nanos(&time)
+}
+
+pub fn monotonic() -> u64 {
+    now(libc::CLOCK_MONOTONIC)
+}
+
+/// The CPU time of one of this process's threads.
+pub fn cpu_time_of(tid: pid_t) -> Option<u64> {
+    // The kernel's encoding: the inverted id, then "one thread" and "scheduler clock".
+    let clock = !tid << 3 | 6;
+    let mut time = to_timespec(0);
+    // SAFETY: `time` is writable.
+    (unsafe { syscall!(SYS_clock_gettime, clock, &raw mut time) } == 0).then(|| to_nanos(&time))
+}
+
+pub fn sleep(nanos: u64) {
+    let time = to_timespec(nanos);
+    // SAFETY: `time` is readable, and no remainder is asked for.
+    unsafe { syscall!(SYS_nanosleep, &raw const time, 0) };
+}
+
+pub fn yield_core() {
+    // SAFETY: takes no arguments.
+    unsafe { syscall!(SYS_sched_yield) };
+}
+
+/// Sleeps while `word` is `expected`, for at most `nanos`. May return early.
+pub fn futex_wait(word: &AtomicU32, expected: u32, nanos: Option<u64>) {
+    let timeout = nanos.map(to_timespec);
+    let operation = libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG;
+    // SAFETY: the word and the timeout are live.
+    unsafe { syscall!(SYS_futex, word.as_ptr(), operation, expected, pointer_to(timeout.as_ref())) };
+}
+
+/// Takes a pointer because a sleeper that woke by itself may have freed the word.
+pub fn futex_wake(word: *const AtomicU32, count: i32) {
+    // SAFETY: waking a private futex only hashes its address.
+    unsafe { syscall!(SYS_futex, word, libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG, count) };
+}
+
+pub fn pid() -> pid_t {
+    // SAFETY: takes no arguments.
+    unsafe { syscall!(SYS_getpid) as pid_t }
+}
+
+pub fn tid() -> pid_t {
+    // SAFETY: takes no arguments.
+    unsafe { syscall!(SYS_gettid) as pid_t }
+}
+
+/// Sends a signal to one of this process's threads, and says whether that thread exists.
+pub fn signal_thread(tid: pid_t, signal: c_int) -> bool {
+    // SAFETY: takes no pointers.
+    unsafe { syscall!(SYS_tgkill, pid(), tid, signal) == 0 }
+}
+
+/// Queues a signal for one of this process's threads, with the details given.
+pub fn queue_signal(tid: pid_t, info: &siginfo_t) {
+    // SAFETY: `info` is readable.
+    unsafe { syscall!(SYS_rt_tgsigqueueinfo, pid(), tid, info.si_signo, &raw const *info) };
+}
+
+/// A signal's bit in the kernel's 64-bit masks.
+pub const fn signal_bit(signal: c_int) -> u64 {
+    1 << (signal - 1)
+}
+
+/// Changes this thread's signal mask, and gives the old one.
+pub fn mask_signals(how: c_int, mask: u64) -> u64 {
+    let mut old = 0u64;
+    // SAFETY: both masks are live and have the size given.
+    unsafe { syscall!(SYS_rt_sigprocmask, how, &raw const mask, &raw mut old, 8) };
+    old
+}
+
+/// Whether any of `descriptors` is ready now.
+pub fn any_ready(descriptors: &[std::cell::Cell<libc::pollfd>]) -> bool {
+    loop {
+        // SAFETY: cells are writable, and have their contents' layout.
+        let ready = unsafe { syscall!(SYS_poll, descriptors.as_ptr(), descriptors.len(), 0) };
+        if ready != -libc::EINTR as isize {
+            return ready != 0;
+        }
+    }
+}
+
+/// How many cores this thread may run on.
+pub fn cores() -> u32 {
+    let mut mask = [0u64; 128];
+    // SAFETY: the mask is writable and has the size given.
+    unsafe { syscall!(SYS_sched_getaffinity, 0, size_of_val(&mask), mask.as_mut_ptr()) };
+    mask.iter().map(|word| word.count_ones()).sum::<u32>().max(1)
+}
+
+/// Maps writable memory: of a file if one is given, and otherwise fresh and zeroed.
+pub fn map(length: usize, file: Option<(c_int, u64)>) -> Option<*mut u8> {
+    let flags = match file {
+        Some(_) => libc::MAP_SHARED,
+        None => libc::MAP_PRIVATE | libc::MAP_ANONYMOUS,
+    };
+    let (fd, offset) = file.unwrap_or((-1, 0));
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    // SAFETY: the kernel picks a free address.
+    let address = unsafe { syscall!(SYS_mmap, 0, length, access, flags, fd, offset) };
+    (address > 0).then_some(address as *mut u8)
+}
+
+pub fn exit(status: u8) -> ! {
+    loop {
+        // SAFETY: takes no pointers.
+        unsafe { syscall!(SYS_exit_group, status) };
+    }
+}

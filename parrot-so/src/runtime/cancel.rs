@@ -1,0 +1,99 @@
+//! Cancellation, at a fixed place in the order.
+//!
+//! A request reaches its target as an interrupted request of the target's own; the target then
+//! cancels itself in libc, which does the rest. Only a target that is out of the rotation is
+//! cancelled directly. libc's cancellation type always stays deferred, because unwinding from an
+//! arbitrary instruction of the runtime would abort; a poke stands in for the asynchronous type.
+
+use std::ffi::c_int;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::pthread_t;
+
+use super::call::Call;
+use super::poke;
+use super::thread::Thread;
+use crate::os::sys;
+
+pub const DISABLE: c_int = 1;
+
+real! {
+    fn pthread_cancel(thread: pthread_t) -> c_int;
+    fn pthread_testcancel();
+    fn pthread_setcancelstate(state: c_int, old: *mut c_int) -> c_int;
+}
+
+#[derive(Default)]
+pub struct Cancellation {
+    /// Set in the canceller's turn.
+    pub requested: AtomicBool,
+    /// libc knows of the request.
+    pub delivered: AtomicBool,
+    pub asynchronous: AtomicBool,
+}
+
+/// Runs a libc call that must not act as a cancellation point.
+pub fn uncancellably<R>(work: impl FnOnce() -> R) -> R {
+    let mut state = 0;
+    // SAFETY: `state` is writable, and restoring it acts on nothing while the type is deferred.
+    unsafe { pthread_setcancelstate::real(DISABLE, &mut state) };
+    let result = work();
+    // SAFETY: as above.
+    unsafe { pthread_setcancelstate::real(state, std::ptr::null_mut()) };
+    result
+}
+
+/// Has libc load its unwinder now, so that [`deliver`] need not under the scheduler's lock.
+pub fn prepare() {
+    let mut frame = std::ptr::null_mut();
+    // SAFETY: there is room for one frame.
+    unsafe { libc::backtrace(&mut frame, 1) };
+}
+
+/// Passes a request on to libc. The thread must be the caller, or kept alive by the lock.
+pub fn deliver(thread: &Thread) {
+    let cancellation = &thread.cancellation;
+    if cancellation.requested.load(Relaxed) && !cancellation.delivered.swap(true, Relaxed) {
+        // SAFETY: the thread has not ended.
+        unsafe { pthread_cancel::real(thread.handle.load(Relaxed) as pthread_t) };
+    }
+}
+
+/// Cancels a thread that will make no request for now. The scheduler's lock must be held.
+pub fn deliver_to_absent(thread: &Thread) {
+    deliver(thread);
+    if thread.cancellation.requested.load(Relaxed) && thread.cancellation.asynchronous.load(Relaxed) {
+        poke::send(thread.tid.load(Relaxed));
+    }
+}
+
+/// Ends the calling thread here if it has been cancelled asynchronously.
+pub fn act_if_asynchronous(thread: &Thread) {
+    let cancellation = &thread.cancellation;
+    if cancellation.delivered.load(Relaxed) && cancellation.asynchronous.load(Relaxed) && !thread.is_inside() {
+        // SAFETY: every frame of ours on the stack can be unwound.
+        unsafe { pthread_testcancel::real() };
+    }
+}
+
+impl Call {
+    /// A cancellation point.
+    #[inline]
+    pub fn test_cancel(&self) {
+        // SAFETY: wrappers can be unwound.
+        unsafe { pthread_testcancel::real() };
+    }
+
+    pub fn accept_cancellation(&self) {
+        deliver(self.thread);
+        act_if_asynchronous(self.thread);
+    }
+
+    #[cold]
+    pub fn after_interruption(&self) {
+        // A signal sent in the interrupter's turn is pending by now; any system call delivers it.
+        sys::pid();
+        self.accept_cancellation();
+    }
+}

@@ -1,0 +1,277 @@
+//! Runs the program's signal handlers, never inside the runtime.
+//!
+//! A signal that lands there is blocked and queued again. A waiting thread then takes back its
+//! request, leaves the runtime and unblocks the signal. So a handler always finds its thread
+//! between requests, free to post a semaphore, exit or `siglongjmp`.
+
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
+
+use libc::{SA_RESETHAND, SA_RESTART, SA_SIGINFO, SIG_DFL, SIG_IGN, siginfo_t, ucontext_t};
+use parrot_sched::Cause;
+
+use super::call::{Call, Name};
+use super::config::Config;
+use super::process::Process;
+use super::thread::{self, Thread};
+use super::ending;
+use crate::os::sys::{self, signal_bit};
+use crate::os::tls;
+
+const SIGNALS: usize = 64;
+const FAULTS: [c_int; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
+/// Signals that end a process by default, besides the faults, and are worth a report.
+const FATAL: [c_int; 11] = [
+    libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGABRT, libc::SIGUSR1, libc::SIGUSR2,
+    libc::SIGPIPE, libc::SIGALRM, libc::SIGTERM, libc::SIGXCPU, libc::SIGXFSZ,
+];
+
+real! {
+    fn sigaction(signal: c_int, new: *const libc::sigaction, old: *mut libc::sigaction) -> c_int;
+}
+
+/// The program's view of a signal for which the kernel has our trampoline.
+struct Action {
+    handler: AtomicUsize,
+    flags: AtomicI32,
+}
+
+static ACTIONS: [Action; SIGNALS + 1] =
+    [const { Action { handler: AtomicUsize::new(SIG_DFL), flags: AtomicI32::new(0) } }; SIGNALS + 1];
+/// The signals that we catch even when the program leaves them at their default.
+static CAUGHT: AtomicU64 = AtomicU64::new(0);
+static HANDLER: Name = Name("signal handler");
+
+/// When a signal handler makes a call fail with `EINTR`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Eintr {
+    Never,
+    UnlessRestarted,
+    Always,
+}
+
+/// The handlers that have run on a thread since a call began.
+#[derive(Default)]
+pub struct Handled {
+    any: Cell<bool>,
+    any_unrestarted: Cell<bool>,
+    /// Signals now being delivered come at a place that we chose.
+    expected: Cell<bool>,
+}
+
+impl Handled {
+    pub fn clear(&self) {
+        self.any.set(false);
+        self.any_unrestarted.set(false);
+    }
+
+    pub fn interrupt(&self, eintr: Eintr) -> bool {
+        match eintr {
+            Eintr::Never => false,
+            Eintr::UnlessRestarted => self.any_unrestarted.get(),
+            Eintr::Always => self.any.get(),
+        }
+    }
+
+    /// Runs `deliver`, which makes pending signals arrive.
+    pub fn expecting<R>(&self, deliver: impl FnOnce() -> R) -> R {
+        self.expected.set(true);
+        let result = deliver();
+        self.expected.set(false);
+        result
+    }
+}
+
+pub fn start(config: &Config) {
+    if config.settings.report.is_some() || config.settings.trace.is_some() || config.settings.measure.is_some() {
+        FAULTS.into_iter().chain(FATAL).for_each(catch);
+    }
+}
+
+/// Catches a signal from now on, whatever the program wants done with it, short of ignoring it.
+pub fn catch(signal: c_int) {
+    if CAUGHT.fetch_or(signal_bit(signal), Relaxed) & signal_bit(signal) == 0 {
+        take_over(signal);
+    }
+}
+
+/// Whether the kernel would send this signal to our trampoline.
+pub fn reaches_us(signal: c_int) -> bool {
+    current_action(signal).is_some_and(|action| is_trampoline(action.sa_sigaction))
+}
+
+/// Whether the thread that receives this signal brought it on itself.
+pub fn is_own_doing(signal: c_int) -> bool {
+    FAULTS.contains(&signal) || [libc::SIGABRT, libc::SIGPIPE, libc::SIGXFSZ].contains(&signal)
+}
+
+pub fn has_handler(signal: c_int) -> bool {
+    reaches_us(signal) && ACTIONS[signal as usize].handler.load(Relaxed) != SIG_DFL
+}
+
+fn is_trampoline(handler: usize) -> bool {
+    handler == trampoline as *const () as usize
+}
+
+fn current_action(signal: c_int) -> Option<libc::sigaction> {
+    // SAFETY: zeroes are a valid action, and it is writable.
+    unsafe {
+        let mut action = std::mem::zeroed();
+        (sigaction::real(signal, std::ptr::null(), &mut action) == 0).then_some(action)
+    }
+}
+
+/// The handler that the program believes to be installed, given the kernel's.
+pub fn visible_handler(signal: c_int, handler: usize) -> usize {
+    if is_trampoline(handler) { ACTIONS[signal as usize].handler.load(Acquire) } else { handler }
+}
+
+/// Puts the trampoline in front of whatever libc has just installed.
+pub fn take_over(signal: c_int) {
+    if let Some(action) = current_action(signal).filter(|action| !is_trampoline(action.sa_sigaction)) {
+        change_action(signal, Some(action), true);
+    }
+}
+
+/// `sigaction`. Gives the old action as the program knows it, or `None` with errno set.
+pub fn change_action(signal: c_int, new: Option<libc::sigaction>, intercept: bool) -> Option<libc::sigaction> {
+    let mut old = current_action(signal)?;
+    let known = &ACTIONS[signal as usize];
+    if is_trampoline(old.sa_sigaction) {
+        let ours = SA_SIGINFO | SA_RESETHAND;
+        old.sa_flags = old.sa_flags & !ours | known.flags.load(Relaxed) & ours;
+        old.sa_sigaction = known.handler.load(Acquire);
+    }
+    let Some(mut new) = new else { return Some(old) };
+    let wanted = match new.sa_sigaction {
+        SIG_IGN => false,
+        SIG_DFL => CAUGHT.load(Relaxed) & signal_bit(signal) != 0,
+        handler => !is_trampoline(handler),
+    };
+    if intercept && wanted {
+        known.flags.store(new.sa_flags, Relaxed);
+        known.handler.store(new.sa_sigaction, Release);
+        new.sa_sigaction = trampoline as *const () as usize;
+        // A signal that is held back must find the handler still there.
+        new.sa_flags = new.sa_flags & !SA_RESETHAND | SA_SIGINFO;
+    }
+    // SAFETY: `new` is a valid action.
+    (unsafe { sigaction::real(signal, &new, std::ptr::null_mut()) } == 0).then_some(old)
+}
+
+unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes both, and they are ours to change.
+    let (details, interrupted) = unsafe { (&*info, &mut *context.cast::<ucontext_t>()) };
+    let (record, caller) = tls::get();
+    let thread = thread::from_slot(record);
+    let is_fault = FAULTS.contains(&signal) && details.si_code > 0;
+    if let Some(thread) = thread {
+        if signal == libc::SIGTRAP && thread.probe.step(interrupted) {
+            return;
+        }
+        if thread.is_inside() && !is_fault && signal != libc::SIGABRT {
+            return defer(thread, details, interrupted);
+        }
+    }
+    let action = &ACTIONS[signal as usize];
+    let (handler, flags) = (action.handler.load(Acquire), action.flags.load(Relaxed));
+    if handler == SIG_DFL {
+        return die(signal);
+    }
+    if flags & SA_RESETHAND != 0 {
+        let default = current_action(signal).map(|action| libc::sigaction { sa_sigaction: SIG_DFL, sa_flags: flags, ..action });
+        change_action(signal, default, true);
+    }
+    let call = thread.and_then(|_| Call::internal(&HANDLER));
+    let absence = call.and_then(|call| call.before_handler(signal, details, handler));
+    type Handler = unsafe extern "C-unwind" fn(c_int, *mut siginfo_t, *mut c_void);
+    // SAFETY: the program installed it; one that takes fewer arguments ignores the others.
+    unsafe { std::mem::transmute::<usize, Handler>(handler)(signal, info, context) };
+    if let Some(call) = call {
+        call.after_handler(flags, absence);
+    }
+    tls::restore_caller(caller);
+}
+
+impl Call {
+    /// Reports the signal if timing chose its place. Gives what `after_handler` restores.
+    fn before_handler(&self, signal: c_int, details: &siginfo_t, handler: usize) -> Option<(bool, bool)> {
+        // SAFETY: signals with this code carry a sender.
+        let sent_to_thread = details.si_code == libc::SI_TKILL && unsafe { details.si_pid() } == sys::pid();
+        let expected = self.thread.handled.expected.take();
+        // `pthread_kill` judges its own signals, and a wait on the outside ends in a return.
+        if !(expected || sent_to_thread || is_own_doing(signal) || self.thread.solo.get()) {
+            self.with_core(|scheduler, world| {
+                let site = world.sites.of_addresses(&HANDLER, [handler + 1]);
+                if scheduler.live_threads() > 1 && !site.has_caused(Cause::Signal) {
+                    world.note(scheduler, Cause::Signal, self.thread, site.id);
+                }
+            });
+        }
+        Some((expected, self.thread.is_absent()))
+    }
+
+    fn after_handler(&self, flags: c_int, before: Option<(bool, bool)>) {
+        let (expected, was_absent) = before.unwrap_or_default();
+        // The handler came back for a turn, and the call that it interrupted may block again.
+        if was_absent && !self.thread.is_absent() {
+            self.leave_rotation(Cause::Signal, false);
+        }
+        let handled = &self.thread.handled;
+        handled.expected.set(expected);
+        handled.any.set(true);
+        handled.any_unrestarted.set(handled.any_unrestarted.get() || flags & SA_RESTART == 0);
+    }
+}
+
+fn defer(thread: &Thread, details: &siginfo_t, interrupted: &mut ucontext_t) {
+    let bit = signal_bit(details.si_signo);
+    // Under SA_NODEFER it is not blocked yet, and would arrive again at once.
+    sys::mask_signals(libc::SIG_BLOCK, bit);
+    *kernel_mask(interrupted) |= bit;
+    sys::queue_signal(sys::tid(), details);
+    thread.deferred.fetch_or(bit, Relaxed);
+    thread.cut_call_short();
+    // This thread is awake, so nobody needs waking.
+    let _ = thread.mailbox.nudge();
+}
+
+/// The mask that the kernel restores when a handler returns.
+pub fn kernel_mask(context: &mut ucontext_t) -> &mut u64 {
+    // SAFETY: a `sigset_t` starts with the kernel's 64 bits.
+    unsafe { &mut *(&raw mut context.uc_sigmask).cast() }
+}
+
+#[cold]
+pub fn deliver_deferred(thread: &Thread) {
+    let signals = thread.deferred.swap(0, Relaxed);
+    thread.handled.expecting(|| sys::mask_signals(libc::SIG_UNBLOCK, signals));
+}
+
+/// Ends the process now if a held-back signal is going to, so that the order is left as it is.
+pub fn die_if_fatal(thread: &Thread) {
+    let deferred = thread.deferred.load(Relaxed);
+    let is_fatal = |&signal: &c_int| {
+        deferred & signal_bit(signal) != 0 && ACTIONS[signal as usize].handler.load(Relaxed) == SIG_DFL
+    };
+    FATAL.into_iter().find(is_fatal).into_iter().for_each(die);
+}
+
+/// Writes the report, then lets the signal have its default effect.
+fn die(signal: c_int) {
+    sys::mask_signals(libc::SIG_BLOCK, u64::MAX);
+    // With no record this may be a vfork's child, which must not report for its parent.
+    if let Some(thread) = thread::current()
+        && let Some(process) = Process::current().or_else(Process::ensure)
+    {
+        thread.enter();
+        ending::finish(process, Some(signal));
+    }
+    let default = [0usize; 4];
+    // SAFETY: zeroes are the kernel's default action.
+    unsafe { syscall!(SYS_rt_sigaction, signal, default.as_ptr(), 0, 8) };
+    sys::signal_thread(sys::tid(), signal);
+    sys::mask_signals(libc::SIG_UNBLOCK, signal_bit(signal));
+}

@@ -1,0 +1,222 @@
+//! Sites: a wrapper's name and the return addresses above it, interned in a trie.
+//!
+//! Real return addresses are used rather than stack depth, which moves from run to run under
+//! `alloca` and over-aligned frames. Each node caches its unwind rule, so finding a known site
+//! is one hash lookup for each frame, with no lock.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64};
+
+use parrot_formats::location::{Frame, Location, MAX_FRAMES, Module};
+use parrot_sched::{Cause, Site};
+use rustc_hash::FxHashMap;
+
+use super::call::Name;
+use super::config::{Config, Hint};
+use crate::os::lock::Lock;
+use crate::os::modules::{Loaded, hash_bytes};
+use crate::os::sys;
+use crate::os::unwind::{Caller, Rule};
+
+const BUCKET_BITS: u32 = 13;
+const END: &str = ":end";
+
+/// A site, and the start of longer ones. Never freed.
+#[repr(C, align(64))]
+pub struct Node {
+    parent: Option<&'static Node>,
+    /// A return address; at a root, the name's address, plus one for the end of a call.
+    key: usize,
+    next_in_bucket: Option<&'static Node>,
+    /// `None` where the walk stops.
+    rule: Option<Rule>,
+    pub id: Site,
+    /// False for a frame that is not the program's: its parent is the site.
+    is_site: bool,
+    /// The code after it has stalled the other threads.
+    pub stalls: AtomicBool,
+    /// The causes reported here, a bit each.
+    causes: AtomicU16,
+    pub hint: Option<Hint>,
+    name: &'static Name,
+    frame: Option<(&'static Module, u64)>,
+    depth: usize,
+    hash: u64,
+    /// Measurements for `parrot tune`.
+    pub count: AtomicU64,
+    pub cpu_nanos: AtomicU64,
+    pub locks: AtomicBool,
+}
+
+impl Node {
+    pub fn location(&self) -> Location {
+        let chain: Vec<_> = std::iter::successors(Some(self), |node| node.parent).collect();
+        let is_end = chain.last().is_some_and(|root| root.key & 1 == 1);
+        let frames = chain.iter().rev().filter_map(|node| node.frame);
+        Location {
+            call: [self.name.0, if is_end { END } else { "" }].concat(),
+            frames: frames.map(|(module, offset)| Frame { module: module.clone(), offset }).collect(),
+        }
+    }
+
+    pub fn has_caused(&self, cause: Cause) -> bool {
+        self.causes.load(Relaxed) & 1 << cause as u16 != 0
+    }
+
+    pub fn mark_caused(&self, cause: Cause) {
+        self.causes.fetch_or(1 << cause as u16, Relaxed);
+    }
+}
+
+/// Equal to the hash of the node at that location, in any run of the same builds.
+pub fn hash_of(location: &Location) -> u64 {
+    let root = hash_bytes(0, location.call.as_bytes());
+    location.frames.iter().fold(root, |hash, frame| extend_hash(hash, &frame.module, frame.offset))
+}
+
+fn extend_hash(hash: u64, module: &Module, offset: u64) -> u64 {
+    hash_bytes(hash_bytes(hash, module.build.as_bytes()), &offset.to_le_bytes())
+}
+
+#[derive(Default)]
+struct Registry {
+    /// By site number.
+    nodes: Vec<&'static Node>,
+    /// By load address.
+    modules: FxHashMap<usize, &'static Module>,
+}
+
+pub struct Sites {
+    buckets: &'static [AtomicPtr<Node>; 1 << BUCKET_BITS],
+    config: &'static Config,
+    /// Also serializes additions. Taken after the scheduler's lock, never before it.
+    registry: Lock<Registry>,
+}
+
+impl Sites {
+    pub fn new(config: &'static Config) -> &'static Self {
+        // Mapped, so that only the pages in use cost anything.
+        let buckets = sys::map(size_of::<usize>() << BUCKET_BITS, None).expect("memory for sites");
+        // SAFETY: the mapping is never freed, and zeroes are null pointers.
+        let buckets = unsafe { &*buckets.cast() };
+        Box::leak(Box::new(Self { buckets, config, registry: Lock::default() }))
+    }
+
+    /// # Safety
+    /// The caller's frame must be live, or its stack pointer zero.
+    #[inline]
+    pub unsafe fn of_call(&self, name: &'static Name, is_end: bool, caller: Caller) -> &'static Node {
+        let mut site = self.root(name, is_end);
+        let mut frame = Some(caller).filter(|caller| caller.sp != 0);
+        while let Some(current) = frame {
+            // SAFETY: the first frame is live, and unwind rules lead only to live frames.
+            let node = self.child(site, unsafe { current.return_address() });
+            if !node.is_site {
+                break;
+            }
+            site = node;
+            // SAFETY: as above.
+            let read = |address| Some(unsafe { *(address as *const usize) });
+            frame = node.rule.and_then(|rule| rule.step(current, read));
+        }
+        site
+    }
+
+    /// The site with these return addresses, less those in libc.
+    pub fn of_addresses(&self, name: &'static Name, addresses: impl IntoIterator<Item = usize>) -> &'static Node {
+        addresses.into_iter().fold(self.root(name, false), |site, address| {
+            Some(self.child(site, address)).filter(|node| node.is_site).unwrap_or(site)
+        })
+    }
+
+    pub fn node(&self, site: Site) -> Option<&'static Node> {
+        self.registry.lock().nodes.get(site.0 as usize).copied()
+    }
+
+    pub fn location(&self, site: Site) -> Location {
+        self.node(site).map(Node::location).unwrap_or_default()
+    }
+
+    pub fn all(&self) -> Vec<&'static Node> {
+        self.registry.lock().nodes.clone()
+    }
+
+    /// Forgets every address, because other code may be loaded where a library was.
+    pub fn forget_addresses(&self) {
+        let mut registry = self.registry.lock();
+        registry.modules.clear();
+        for bucket in self.buckets.iter().filter(|bucket| !bucket.load(Relaxed).is_null()) {
+            bucket.store(std::ptr::null_mut(), Release);
+        }
+    }
+
+    #[inline(always)]
+    fn root(&self, name: &'static Name, is_end: bool) -> &'static Node {
+        let key = std::ptr::from_ref(name) as usize + usize::from(is_end);
+        self.find(None, key).unwrap_or_else(|| self.add(None, key, name))
+    }
+
+    #[inline(always)]
+    fn child(&self, parent: &'static Node, address: usize) -> &'static Node {
+        self.find(Some(parent), address).unwrap_or_else(|| self.add(Some(parent), address, parent.name))
+    }
+
+    #[inline(always)]
+    fn bucket(&self, parent: Option<&Node>, key: usize) -> &AtomicPtr<Node> {
+        let mixed = (sys::pointer_to(parent) as usize ^ key.rotate_left(17)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        &self.buckets[mixed >> (usize::BITS - BUCKET_BITS)]
+    }
+
+    #[inline(always)]
+    fn find(&self, parent: Option<&Node>, key: usize) -> Option<&'static Node> {
+        // SAFETY: buckets hold only complete nodes, which are never freed.
+        let mut node = unsafe { self.bucket(parent, key).load(Acquire).as_ref() }?;
+        while node.key != key || sys::pointer_to(node.parent) != sys::pointer_to(parent) {
+            node = node.next_in_bucket?;
+        }
+        Some(node)
+    }
+
+    #[cold]
+    fn add(&self, parent: Option<&'static Node>, key: usize, name: &'static Name) -> &'static Node {
+        let mut registry = self.registry.lock();
+        if let Some(node) = self.find(parent, key) {
+            return node;
+        }
+        let depth = parent.map_or(0, |parent| parent.depth + 1);
+        let instruction = key.wrapping_sub(1);
+        let is_frame = (1..=MAX_FRAMES).contains(&depth) && !self.config.is_system_code(instruction);
+        let loaded = is_frame.then(|| Loaded::containing(instruction)).flatten();
+        let frame = loaded.as_ref().map(|loaded| {
+            let describe = || &*Box::leak(Box::new(loaded.describe()));
+            (*registry.modules.entry(loaded.range.start).or_insert_with(describe), (key - loaded.bias()) as u64)
+        });
+        let hash = match (parent, frame) {
+            (Some(parent), Some((module, offset))) => extend_hash(parent.hash, module, offset),
+            _ => hash_bytes(0, [name.0, if key & 1 == 1 { END } else { "" }].concat().as_bytes()),
+        };
+        let bucket = self.bucket(parent, key);
+        let node = Box::leak(Box::new(Node {
+            parent,
+            key,
+            // SAFETY: as in `find`.
+            next_in_bucket: unsafe { bucket.load(Acquire).as_ref() },
+            rule: loaded.filter(|_| depth < MAX_FRAMES).and_then(|loaded| Rule::at(&loaded, instruction)),
+            id: Site(registry.nodes.len() as u32),
+            is_site: parent.is_none() || frame.is_some(),
+            stalls: AtomicBool::new(false),
+            causes: AtomicU16::new(0),
+            hint: self.config.hints.get(&hash).copied(),
+            name,
+            frame,
+            depth,
+            hash,
+            count: AtomicU64::new(0),
+            cpu_nanos: AtomicU64::new(0),
+            locks: AtomicBool::new(false),
+        }));
+        bucket.store(node, Release);
+        registry.nodes.push(node);
+        node
+    }
+}

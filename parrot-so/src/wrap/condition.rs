@@ -1,0 +1,178 @@
+//! Condition variables. Private ones live in the scheduler alone.
+
+use std::ffi::c_int;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_cond_t, pthread_mutex_t, timespec};
+use once_cell::race::OnceNonZeroUsize;
+use parrot_sched::{Cause, Key, Op, Outcome};
+
+use super::lock::{self, Wait};
+use super::mutex::Mutex;
+use crate::runtime::call::Call;
+use crate::runtime::request::How;
+use crate::runtime::tag::{Identity, Tag};
+
+// Bits of glibc's `__wrefs`.
+const SHARED: u32 = 1;
+const MONOTONIC: u32 = 2;
+
+/// glibc's `pthread_cond_t`. It ignores all but its flags while it has no waiter of its own.
+#[repr(C)]
+pub struct Condition {
+    /// Counts signals, so that an interrupted waiter knows whether it can have missed one.
+    signals: AtomicU32,
+    unused: AtomicU32,
+    identity: Identity,
+    rest: [AtomicU32; 8],
+}
+
+const _: () = assert!(size_of::<Condition>() == size_of::<pthread_cond_t>());
+
+wrap!(
+    fn pthread_cond_signal(call: Call, condition: *mut pthread_cond_t) -> c_int {
+        Condition::at(condition).wake(&call, |key| Op::Signal { key }, || real(condition))
+    }
+
+    fn pthread_cond_broadcast(call: Call, condition: *mut pthread_cond_t) -> c_int {
+        Condition::at(condition).wake(&call, |key| Op::Broadcast { key }, || real(condition))
+    }
+
+    fn pthread_cond_wait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t) -> c_int {
+        Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::Forever)
+    }
+
+    fn pthread_cond_timedwait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t, deadline: *const timespec) -> c_int {
+        let condition = Condition::at(condition);
+        let clock = if condition.flags() & MONOTONIC != 0 { CLOCK_MONOTONIC } else { CLOCK_REALTIME };
+        condition.wait(&call, Mutex::at(mutex), Wait::until(clock, deadline))
+    }
+
+    fn pthread_cond_clockwait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+        Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::until(clock, deadline))
+    }
+);
+
+/// Where in `Condition::rest` the flags are. They have moved between releases of glibc.
+fn flags_index() -> usize {
+    static INDEX: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    let find = || {
+        // SAFETY: both objects are initialized before they are read.
+        let sample: Condition = unsafe {
+            let (mut attributes, mut sample) = (std::mem::zeroed(), std::mem::zeroed());
+            libc::pthread_condattr_init(&mut attributes);
+            libc::pthread_condattr_setclock(&mut attributes, CLOCK_MONOTONIC);
+            libc::pthread_cond_init(&mut sample, &attributes);
+            std::mem::transmute::<pthread_cond_t, Condition>(sample)
+        };
+        let index = sample.rest.iter().position(|word| word.load(Relaxed) == MONOTONIC);
+        index.and_then(std::num::NonZeroUsize::new).expect("glibc keeps a condition's clock in its flags")
+    };
+    INDEX.get_or_init(find).get()
+}
+
+impl Condition {
+    /// # Safety
+    /// The condition variable must be initialized.
+    pub unsafe fn at<'a>(condition: *mut pthread_cond_t) -> &'a Self {
+        // SAFETY: the layouts agree, and the caller vouches for the rest.
+        unsafe { &*condition.cast() }
+    }
+
+    fn flags(&self) -> u32 {
+        self.rest[flags_index()].load(Relaxed)
+    }
+
+    pub fn wake(&self, call: &Call, op: fn(Key) -> Op, really: impl FnOnce() -> c_int) -> c_int {
+        if self.flags() & SHARED != 0 {
+            call.note(Cause::ProcessShared);
+            return really();
+        }
+        // Nobody can be waiting on one that has no identity, but other threads decide when it
+        // gets one, so only a lone thread may skip its turn for that.
+        if !call.thread.solo.get() || self.identity.known_key().is_some() {
+            self.signals.fetch_add(1, Relaxed);
+            call.post(op(self.identity.key_for(call)));
+        }
+        0
+    }
+
+    pub fn wait(&self, call: &Call, mutex: &Mutex, wait: Wait) -> c_int {
+        if !wait.is_valid() {
+            return libc::EINVAL;
+        }
+        if !mutex.can_unlock(call) {
+            return libc::EPERM;
+        }
+        if self.flags() & SHARED != 0 {
+            return self.wait_in_libc(call, mutex, wait);
+        }
+        let timeout = match wait {
+            Wait::Until(clock, deadline) => Some(call.timeout_at(clock, &deadline)),
+            _ => None,
+        };
+        call.test_cancel();
+        let (key, signals) = (self.identity.key_for(call), self.signals.load(Relaxed));
+        loop {
+            let (outcome, error) = wait_once(call, key, mutex, How::within(timeout.as_ref()));
+            match call.judge(timeout.as_ref(), outcome) {
+                _ if error != 0 => return error,
+                Outcome::TimedOut => return libc::ETIMEDOUT,
+                Outcome::Interrupted => {}
+                _ => return 0,
+            }
+            let signalled = self.signals.load(Relaxed) != signals;
+            // A cancelled thread must not swallow a signal that another waiter could use.
+            if signalled && call.thread.cancellation.delivered.load(Relaxed) {
+                call.post(Op::Signal { key });
+            }
+            call.test_cancel();
+            if signalled {
+                return 0;
+            }
+        }
+    }
+
+    fn wait_in_libc(&self, call: &Call, mutex: &Mutex, wait: Wait) -> c_int {
+        if let Some(key) = mutex.key_to_release() {
+            mutex.disown();
+            Mutex::announce_unlock(call, key, mutex.is_robust());
+        }
+        let condition = std::ptr::from_ref(self).cast_mut().cast();
+        // SAFETY: both objects are initialized, and the caller holds the mutex.
+        lock::shared(call, wait, |wait| unsafe {
+            match wait {
+                Wait::Until(clock, deadline) => pthread_cond_clockwait::real(condition, mutex.raw(), clock, &deadline),
+                _ => pthread_cond_wait::real(condition, mutex.raw()),
+            }
+        })
+    }
+}
+
+/// Unlocks, waits and locks again. Gives how the wait ended, and the lock's error.
+fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int) {
+    let (held, tag) = (mutex.key_to_release(), mutex.tag());
+    let ordered = !call.thread.unordered.get();
+    // Where the scheduler does not guard the mutex, a signal could overtake a wait that is still
+    // queued, so the wait has to begin at once.
+    if ordered && (held.is_none() || tag.is_some_and(|tag| tag.identity.is_mixed())) {
+        call.take_turn();
+    }
+    let unlock = || {
+        if held.is_some() {
+            mutex.disown();
+        }
+        mutex.really_unlock();
+        held
+    };
+    let relock = held.filter(|_| ordered);
+    let patience = call.patience(how.waiting.timeout);
+    let op = Op::Wait { key, patience, mutex: relock, leasing: mutex.leasing(), robust: mutex.is_robust() };
+    let outcome = call.ask(op, How { releasing: Some(&unlock), subject: tag.map(Tag::subject), ..how });
+    let error = match relock.filter(|_| outcome != Outcome::Interrupted) {
+        Some(granted) => mutex.take_granted(call, granted, Wait::Forever),
+        None => mutex.lock(call, Wait::Forever),
+    };
+    (outcome, error)
+}

@@ -1,0 +1,116 @@
+//! How a wrapper is exported. Each export is a few instructions that note the caller's stack and
+//! jump on, since Rust gives a function no sound way to see its own return address.
+
+/// The body of a naked function that notes its caller and jumps to `$target`.
+macro_rules! jump_to {
+    ($target:path) => {
+        std::arch::naked_asm!(
+            ".cfi_startproc",
+            $crate::os::tls::note_caller!(),
+            "jmp {target}",
+            ".cfi_endproc",
+            target = sym $target,
+        )
+    };
+}
+
+/// Exports functions whose first parameter is an `Option<Call>`, which is not the C function's.
+macro_rules! export {
+    ($(fn $name:ident($call:ident: Option<Call> $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)? $body:block)*) => {$(
+        const _: () = {
+            #[unsafe(naked)]
+            #[unsafe(no_mangle)]
+            unsafe extern "C-unwind" fn $name() {
+                jump_to!(wrapper)
+            }
+
+            wrapper_function!(fn $name, $call, ($($argument: $type),*) $(-> $result)? $body);
+        };
+    )*};
+}
+
+macro_rules! wrapper_function {
+    ($visibility:vis fn $name:ident, $call:ident, ($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block) => {
+        #[allow(unused_unsafe, clippy::too_many_arguments, reason = "one shape for every wrapper")]
+        $visibility unsafe extern "C-unwind" fn wrapper($($argument: $type),*) $(-> $result)? {
+            static NAME: $crate::runtime::call::Name = $crate::runtime::call::Name(stringify!($name));
+            let $call = $crate::runtime::call::Call::begin(&NAME);
+            // SAFETY: the arguments are the program's, valid as for the C function, and a wrapper
+            // uses them only as that function would.
+            unsafe { $body }
+        }
+    };
+}
+
+/// Exports wrappers of libc's functions. The first parameter is the `Call`; where there is none,
+/// the hidden function runs instead. A body reaches that function as `real`.
+macro_rules! wrap {
+    ($(fn $name:ident($call:ident: Call $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)? $body:block)*) => {$(
+        real! { fn $name($($argument: $type),*) $(-> $result)?; }
+        export! {
+            fn $name(call: Option<Call> $(, $argument: $type)*) $(-> $result)? {
+                use self::$name::real;
+                match call {
+                    Some($call) => $body,
+                    None => real($($argument),*),
+                }
+            }
+        }
+    )*};
+}
+
+/// Exports wrappers that run the hidden function through `$around(&call, ..., work)`.
+macro_rules! wrap_with {
+    ($(fn $name:ident($($argument:ident: $type:ty),* $(,)?) $(-> $result:ty)? { $around:ident($($extra:expr),*) })*) => {$(
+        wrap! {
+            fn $name(call: Call $(, $argument: $type)*) $(-> $result)? {
+                $around(&call, $($extra,)* || real($($argument),*))
+            }
+        }
+    )*};
+}
+
+/// Exports variadic functions, which stable Rust cannot define. Each builds a `va_list`, puts it
+/// in `$register` after the fixed arguments, and goes on as `wrap_with!` does with `$v_form`.
+macro_rules! wrap_variadic {
+    ($($name:ident($($argument:ident: $type:ty),*) in $register:literal => $v_form:ident { $around:ident($($extra:expr),*) })*) => {$(
+        const _: () = {
+            #[unsafe(naked)]
+            #[unsafe(no_mangle)]
+            unsafe extern "C-unwind" fn $name() {
+                // The frame holds the list at 0, then the integer and vector registers from 32.
+                std::arch::naked_asm!(
+                    ".cfi_startproc",
+                    $crate::os::tls::note_caller!(),
+                    "sub rsp, 216",
+                    ".cfi_adjust_cfa_offset 216",
+                    "mov [rsp + 32], rdi", "mov [rsp + 40], rsi", "mov [rsp + 48], rdx",
+                    "mov [rsp + 56], rcx", "mov [rsp + 64], r8", "mov [rsp + 72], r9",
+                    "movups [rsp + 80], xmm0", "movups [rsp + 96], xmm1", "movups [rsp + 112], xmm2",
+                    "movups [rsp + 128], xmm3", "movups [rsp + 144], xmm4", "movups [rsp + 160], xmm5",
+                    "movups [rsp + 176], xmm6", "movups [rsp + 192], xmm7",
+                    "mov dword ptr [rsp], {used}",
+                    "mov dword ptr [rsp + 4], 48",
+                    "lea rax, [rsp + 224]", "mov [rsp + 8], rax",
+                    "lea rax, [rsp + 32]", "mov [rsp + 16], rax",
+                    concat!("mov ", $register, ", rsp"),
+                    "call {wrapper}",
+                    "add rsp, 216",
+                    ".cfi_adjust_cfa_offset -216",
+                    "ret",
+                    ".cfi_endproc",
+                    used = const 8 * [$(stringify!($argument)),*].len(),
+                    wrapper = sym wrapper,
+                )
+            }
+
+            wrapper_function!(fn $name, call, ($($argument: $type,)* list: *mut std::ffi::c_void) -> std::ffi::c_int {
+                let work = || self::$v_form::real($($argument,)* list);
+                match call {
+                    Some(call) => $around(&call, $($extra,)* work),
+                    None => work(),
+                }
+            });
+        };
+    )*};
+}

@@ -1,0 +1,257 @@
+//! Reading and writing descriptors, and the socket calls that can block.
+
+use std::ffi::{c_int, c_uint, c_void};
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::{EAGAIN, MSG_DONTWAIT, iovec, mmsghdr, msghdr, off_t, sockaddr, socklen_t, timespec};
+use parrot_sched::Cause;
+
+use super::channel::{self, ChannelWait, Unfinished};
+use super::clock::timeval_nanos;
+use super::{errno, fail, set_errno};
+use crate::os::sys;
+use crate::runtime::call::Call;
+use crate::runtime::descriptors::{self, Kind};
+use crate::runtime::signals::Eintr;
+use crate::runtime::time::Timeout;
+
+wrap_with! {
+    fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { input(fd, hurry_if(length == 0)) }
+    fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { input(fd, hurry_if(length == 0)) }
+    fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { input(fd, hurry_if(count <= 0)) }
+    fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { input(fd, flags) }
+    fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { input(fd, flags) }
+    fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { input(fd, flags) }
+    fn __recvfrom_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { input(fd, flags) }
+    fn recvmsg(fd: c_int, message: *mut msghdr, flags: c_int) -> isize { input(fd, flags) }
+    fn recvmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int, timeout: *mut timespec) -> c_int { unordered_transfer(fd) }
+    fn sendmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int) -> c_int { unordered_transfer(fd) }
+    fn connect(fd: c_int, address: *const sockaddr, size: socklen_t) -> c_int { on_network() }
+    fn accept(fd: c_int, address: *mut sockaddr, size: *mut socklen_t) -> c_int { accepting() }
+    fn accept4(fd: c_int, address: *mut sockaddr, size: *mut socklen_t, flags: c_int) -> c_int { accepting() }
+    fn getaddrinfo(node: *const c_void, service: *const c_void, hints: *const c_void, found: *mut c_void) -> c_int { on_network() }
+    fn sendfile(to: c_int, from: c_int, offset: *mut off_t, length: usize) -> isize { copying(to, from) }
+    fn sendfile64(to: c_int, from: c_int, offset: *mut off_t, length: usize) -> isize { copying(to, from) }
+    fn splice(from: c_int, from_offset: *mut off_t, to: c_int, to_offset: *mut off_t, length: usize, flags: c_uint) -> isize { copying(to, from) }
+}
+
+wrap!(
+    fn write(call: Call, fd: c_int, buffer: *const c_void, length: usize) -> isize {
+        output(&call, fd, message_of(&mut part(buffer, length), 1), 0, || real(fd, buffer, length))
+    }
+
+    fn writev(call: Call, fd: c_int, parts: *const iovec, count: c_int) -> isize {
+        if !(1..=libc::UIO_MAXIOV).contains(&count) {
+            return real(fd, parts, count);
+        }
+        output(&call, fd, message_of(parts.cast_mut(), count as usize), 0, || real(fd, parts, count))
+    }
+
+    fn send(call: Call, fd: c_int, buffer: *const c_void, length: usize, flags: c_int) -> isize {
+        output(&call, fd, message_of(&mut part(buffer, length), 1), flags, || real(fd, buffer, length, flags))
+    }
+
+    fn sendto(call: Call, fd: c_int, buffer: *const c_void, length: usize, flags: c_int, to: *const sockaddr, size: socklen_t) -> isize {
+        let mut part = part(buffer, length);
+        let message = msghdr { msg_name: to.cast_mut().cast(), msg_namelen: size, ..message_of(&mut part, 1) };
+        output(&call, fd, message, flags, || real(fd, buffer, length, flags, to, size))
+    }
+
+    fn sendmsg(call: Call, fd: c_int, message: *const msghdr, flags: c_int) -> isize {
+        let Some(&copy) = message.as_ref() else { return real(fd, message, flags) };
+        output(&call, fd, copy, flags, || real(fd, message, flags))
+    }
+
+    fn eventfd_read(call: Call, fd: c_int, value: *mut u64) -> c_int {
+        input(&call, fd, 0, || real(fd, value) as isize) as c_int
+    }
+
+    fn eventfd_write(call: Call, fd: c_int, value: u64) -> c_int {
+        let buffer = (&raw const value).cast();
+        let written = output(&call, fd, message_of(&mut part(buffer, 8), 1), 0, || write::real(fd, buffer, 8));
+        if written == 8 { 0 } else { -1 }
+    }
+);
+
+fn hurry_if(returns_at_once: bool) -> c_int {
+    if returns_at_once { MSG_DONTWAIT } else { 0 }
+}
+
+fn part(buffer: *const c_void, length: usize) -> iovec {
+    iovec { iov_base: buffer.cast_mut(), iov_len: length }
+}
+
+fn message_of(parts: *mut iovec, count: usize) -> msghdr {
+    // SAFETY: zeroes are an empty message.
+    msghdr { msg_iov: parts, msg_iovlen: count, ..unsafe { std::mem::zeroed() } }
+}
+
+fn on_network<R>(call: &Call, work: impl FnOnce() -> R) -> R {
+    call.outside(Cause::Network, false, work)
+}
+
+fn accepting(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
+    let fd = on_network(call, work);
+    descriptors::opened(fd, Kind::Network);
+    fd
+}
+
+fn copying(call: &Call, to: c_int, from: c_int, work: impl FnOnce() -> isize) -> isize {
+    let slow = [to, from].into_iter().find(|&fd| ![Kind::File, Kind::Inherited].contains(&descriptors::kind(fd)));
+    match slow {
+        Some(fd) => unordered_transfer(call, fd, work),
+        None if [to, from].map(descriptors::kind) == [Kind::File; 2] => call.in_order(descriptors::tag(to), work),
+        None => on_pipe(call, if descriptors::kind(to) == Kind::Inherited { to } else { from }, work),
+    }
+}
+
+/// A transfer that may block in the kernel.
+pub fn unordered_transfer<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -> R {
+    let kind = descriptors::kind(fd);
+    let result = call.outside(kind.cause().unwrap_or(Cause::Pipe), false, work);
+    if kind.is_own() && !call.thread.solo.get() {
+        call.end().post(channel::announcement());
+    }
+    result
+}
+
+/// Runs a call on an inherited pipe, marked so that a stall there is reported as what it is.
+pub fn on_pipe<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -> R {
+    call.thread.on_pipe.store(fd + 1, Relaxed);
+    let result = work();
+    call.thread.on_pipe.store(0, Relaxed);
+    result
+}
+
+fn status_flags(fd: c_int) -> c_int {
+    // SAFETY: takes no pointers.
+    unsafe { syscall!(SYS_fcntl, fd, libc::F_GETFL) as c_int }
+}
+
+fn is_blocking(fd: c_int, flags: c_int) -> bool {
+    flags & MSG_DONTWAIT == 0 && status_flags(fd) & libc::O_NONBLOCK == 0
+}
+
+fn socket_timeout(call: &Call, fd: c_int, kind: Kind, option: c_int) -> Option<Timeout> {
+    let mut time = libc::timeval { tv_sec: 0, tv_usec: 0 };
+    let mut size = size_of_val(&time) as socklen_t;
+    if kind == Kind::OwnSocket {
+        // SAFETY: both are writable, and the size is right.
+        unsafe { syscall!(SYS_getsockopt, fd, libc::SOL_SOCKET, option, &raw mut time, &raw mut size) };
+    }
+    Some(timeval_nanos(&time)).filter(|&nanos| nanos > 0).map(|nanos| call.timeout_after(nanos))
+}
+
+fn await_channel(call: &Call, fd: c_int, events: i16, timeout: Option<&Timeout>, attempt: impl FnMut() -> Option<isize>) -> Result<isize, Unfinished> {
+    let eintr = if timeout.is_some() { Eintr::Always } else { Eintr::UnlessRestarted };
+    ChannelWait { watched: &channel::watching(fd, events), timeout, eintr, announce: channel::announcement() }.run(call, attempt)
+}
+
+fn failure(unfinished: Unfinished) -> isize {
+    fail(if unfinished == Unfinished::TimedOut { EAGAIN } else { libc::EINTR })
+}
+
+fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isize {
+    if call.is_alone() {
+        return work();
+    }
+    match descriptors::kind(fd) {
+        Kind::File => call.in_order(descriptors::tag(fd), work),
+        // How the data arrives decides how many reads there are, so they take no turns.
+        Kind::Inherited => on_pipe(call, fd, work),
+        kind if kind.is_own() && !call.thread.unordered.get() && flags & libc::MSG_WAITALL == 0 => {
+            let timeout = socket_timeout(call, fd, kind, libc::SO_RCVTIMEO);
+            let returns = || {
+                sys::any_ready(&channel::watching(fd, libc::POLLIN))
+                    || !is_blocking(fd, flags)
+                    || status_flags(fd) & libc::O_ACCMODE == libc::O_WRONLY
+            };
+            match await_channel(call, fd, libc::POLLIN, timeout.as_ref(), || returns().then(&work)) {
+                Err(Unfinished::NotOwn) => unordered_transfer(call, fd, work),
+                result => result.unwrap_or_else(failure),
+            }
+        }
+        _ => unordered_transfer(call, fd, work),
+    }
+}
+
+/// # Safety
+/// `message` must describe what `work` writes.
+unsafe fn output(call: &Call, fd: c_int, message: msghdr, flags: c_int, work: impl Fn() -> isize) -> isize {
+    if call.is_alone() {
+        return work();
+    }
+    match descriptors::kind(fd) {
+        Kind::File | Kind::Terminal => call.in_order(descriptors::tag(fd), work),
+        Kind::Inherited if is_blocking(fd, flags) => call.in_order(descriptors::tag(fd), || on_pipe(call, fd, work)),
+        // The reader's pace decides how many writes there are, so they take no turns.
+        Kind::Inherited => work(),
+        kind if kind.is_own() && !call.thread.unordered.get() => {
+            // SAFETY: the caller vouches for the message.
+            unsafe { output_to_own(call, fd, kind, message, flags, work) }
+        }
+        _ => unordered_transfer(call, fd, work),
+    }
+}
+
+/// Runs a write on a blocking descriptor so that it stops short instead of blocking.
+fn without_blocking(fd: c_int, work: impl FnOnce() -> isize) -> isize {
+    let flags = status_flags(fd);
+    // SAFETY: takes no pointers.
+    let set = |flags: c_int| unsafe { syscall!(SYS_fcntl, fd, libc::F_SETFL, flags) };
+    set(flags | libc::O_NONBLOCK);
+    let result = work();
+    set(flags);
+    result
+}
+
+/// # Safety
+/// As for `output`.
+unsafe fn output_to_own(call: &Call, fd: c_int, kind: Kind, message: msghdr, flags: c_int, work: impl Fn() -> isize) -> isize {
+    if !is_blocking(fd, flags) {
+        call.test_cancel();
+        return call.changing_channel(work);
+    }
+    let is_socket = kind == Kind::OwnSocket;
+    let parts = (0..message.msg_iovlen).map(|index| message.msg_iov.wrapping_add(index));
+    // The unwritten rest of the part that holds byte `done`. Parts are read only once the kernel
+    // has accepted them.
+    let rest = |mut done: usize| {
+        // SAFETY: the caller vouches for the parts.
+        parts.clone().map(|part| unsafe { *part }).find_map(|whole| {
+            let offset = done;
+            done = done.saturating_sub(whole.iov_len);
+            (offset < whole.iov_len).then(|| part(whole.iov_base.wrapping_byte_add(offset), whole.iov_len - offset))
+        })
+    };
+    // SAFETY: the pieces lie within the caller's message.
+    let transfer = |piece: Option<iovec>, flags: c_int| unsafe {
+        match piece {
+            None if is_socket => sendmsg::real(fd, &message, flags),
+            None => work(),
+            Some(piece) if is_socket => send::real(fd, piece.iov_base, piece.iov_len, flags),
+            Some(piece) => write::real(fd, piece.iov_base, piece.iov_len),
+        }
+    };
+    let (timeout, errno_before) = (socket_timeout(call, fd, kind, libc::SO_SNDTIMEO), errno());
+    let (mut done, mut piece) = (0, None);
+    loop {
+        let attempt = || {
+            let count = if is_socket { transfer(piece, flags | MSG_DONTWAIT) } else { without_blocking(fd, || transfer(piece, 0)) };
+            (count >= 0 || errno() != EAGAIN).then_some(count)
+        };
+        let count = match await_channel(call, fd, libc::POLLOUT, timeout.as_ref(), attempt) {
+            Err(Unfinished::NotOwn) => unordered_transfer(call, fd, || transfer(piece, flags)),
+            result => result.unwrap_or_else(failure),
+        };
+        if count < 0 && done == 0 {
+            return count;
+        }
+        done += count.max(0);
+        piece = rest(done as usize);
+        if count <= 0 || piece.is_none() {
+            set_errno(errno_before);
+            return done;
+        }
+    }
+}

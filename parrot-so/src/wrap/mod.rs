@@ -1,0 +1,56 @@
+//! The exported functions, a file for each family.
+//!
+//! A wrapper's arguments are the program's, and are trusted as far as libc would trust them.
+
+#[macro_use]
+mod export;
+
+mod barrier;
+mod c11;
+mod channel;
+mod clock;
+mod condition;
+mod descriptor;
+mod futex;
+mod hints;
+mod io;
+mod lock;
+mod mutex;
+mod once;
+pub mod openmp;
+mod poll;
+mod process;
+mod random;
+mod rwlock;
+mod semaphore;
+mod signal;
+mod sigwait;
+mod sleep;
+mod spinlock;
+mod stdio;
+mod stream;
+mod thread;
+
+use std::ffi::c_int;
+
+pub use stream::StreamLocks;
+
+pub fn set_errno(error: c_int) {
+    // SAFETY: the location is this thread's own.
+    unsafe { *libc::__errno_location() = error };
+}
+
+fn errno() -> c_int {
+    std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
+}
+
+/// Fails the way system calls do.
+fn fail<R: From<i8>>(error: c_int) -> R {
+    set_errno(error);
+    R::from(-1)
+}
+
+/// Turns an error number or zero into a system call's result.
+fn check(error: c_int) -> c_int {
+    if error == 0 { 0 } else { fail(error) }
+}

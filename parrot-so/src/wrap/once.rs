@@ -1,0 +1,73 @@
+//! One-time initialization.
+//!
+//! Whether a thread finds the work already done can depend on timing, so that alone must not
+//! decide whether it takes a turn. The control word records the turn at which the work ended,
+//! and only a thread that has been answered since then skips its turn.
+
+use std::ffi::c_int;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use parrot_sched::{Cause, Key, Leasing, Op, Patience};
+
+use super::lock::Untagged;
+use crate::runtime::call::Call;
+use crate::runtime::request::How;
+
+// glibc's bits. It ignores the rest once the work is done.
+const IN_PROGRESS: u32 = 1;
+const DONE: u32 = 2;
+const TURN_SHIFT: u32 = 2;
+/// Stands for any later turn too, so nobody is ever past it.
+const LAST_TURN: u64 = (1 << 30) - 1;
+
+pub type Routine = unsafe extern "C-unwind" fn();
+
+wrap!(
+    fn pthread_once(call: Call, control: *mut u32, routine: Routine) -> c_int {
+        once(&call, control, routine);
+        0
+    }
+);
+
+/// Unlocks even if the routine throws or is cancelled.
+struct Held(Call, Key);
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        self.0.end().ask_patiently(|| Op::Unlock { key: self.1 }, How::default());
+    }
+}
+
+/// # Safety
+/// As for `pthread_once`.
+pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
+    // SAFETY: the caller vouches for the control word and the routine.
+    let (word, in_libc) = unsafe { (AtomicU32::from_ptr(control), || pthread_once::real(control, routine)) };
+    let thread = call.thread;
+    let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
+    let state = word.load(Acquire);
+    let is_past = u64::from(state >> TURN_SHIFT) <= turns().min(LAST_TURN - 1);
+    if state & DONE != 0 && (is_past || thread.unordered.get()) {
+        return;
+    }
+    if thread.solo.get() {
+        in_libc();
+        return;
+    }
+    let key = Untagged(control as usize).key();
+    let lock = Op::Lock { key, patience: Patience::Forever, leasing: Leasing::Never, robust: false };
+    call.ask_patiently(|| lock, How::default());
+    let _held = Held(*call, key);
+    match word.load(Acquire) {
+        state if state & DONE != 0 => {}
+        // It began while there was only one thread.
+        state if state & IN_PROGRESS != 0 => drop(call.unordered(Cause::Futex, in_libc)),
+        _ => {
+            // SAFETY: as above.
+            unsafe { routine() };
+            call.ask_patiently(|| Op::Pause, How::keeping_turn());
+            word.store((turns().min(LAST_TURN) as u32) << TURN_SHIFT | DONE, Release);
+        }
+    }
+}

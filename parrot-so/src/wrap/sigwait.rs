@@ -1,0 +1,170 @@
+//! Waiting for signals. One that the process sends itself wakes the waiter in order; meanwhile the
+//! waiter sleeps in the kernel, where one from outside reaches it too.
+
+use std::cell::Cell;
+use std::ffi::c_int;
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::{EAGAIN, EINTR, siginfo_t, sigset_t, timespec};
+use parrot_sched::{Cause, Key, Leasing, Op, Outcome};
+
+use super::{fail, poll};
+use crate::os::sys::{self, signal_bit};
+use crate::runtime::call::Call;
+use crate::runtime::handoff::{Lookout, Waiting};
+use crate::runtime::request::How;
+use crate::runtime::signals::Eintr;
+use crate::runtime::tag::{Space, address_key};
+use crate::runtime::thread::Thread;
+use crate::runtime::time::Timeout;
+
+/// The two that glibc keeps for itself.
+const RESERVED: u64 = signal_bit(32) | signal_bit(33);
+
+/// Tells waiters that a signal has been sent.
+pub fn announcement() -> Op {
+    Op::Broadcast { key: waiters() }
+}
+
+fn waiters() -> Key {
+    static WAITERS: u8 = 0;
+    address_key(Space::Runtime, &raw const WAITERS)
+}
+
+wrap!(
+    fn sigwait(call: Call, set: *const sigset_t, number: *mut c_int) -> c_int {
+        if call.is_alone() {
+            return real(set, number);
+        }
+        accept(&call, bits(set), None, Eintr::Never).map(|info| *number = info.si_signo).err().unwrap_or(0)
+    }
+
+    fn sigwaitinfo(call: Call, set: *const sigset_t, info: *mut siginfo_t) -> c_int {
+        if call.is_alone() { real(set, info) } else { hand_over(accept(&call, bits(set), None, Eintr::Always), info.as_mut()) }
+    }
+
+    fn sigtimedwait(call: Call, set: *const sigset_t, info: *mut siginfo_t, time: *const timespec) -> c_int {
+        let Some(nanos) = poll::from_timespec(time).filter(|_| !call.is_alone()) else { return real(set, info, time) };
+        let timeout = nanos.map(|nanos| call.timeout_after(nanos));
+        hand_over(accept(&call, bits(set), timeout.as_ref(), Eintr::Always), info.as_mut())
+    }
+
+    fn sigsuspend(call: Call, mask: *const sigset_t) -> c_int {
+        if call.is_alone() { real(mask) } else { suspend(&call, bits(mask)) }
+    }
+
+    fn pause(call: Call) -> c_int {
+        if call.is_alone() { real() } else { suspend(&call, sys::mask_signals(libc::SIG_BLOCK, 0)) }
+    }
+);
+
+/// # Safety
+/// The set must be readable.
+unsafe fn bits(set: *const sigset_t) -> u64 {
+    // SAFETY: a `sigset_t` starts with the kernel's 64 bits.
+    unsafe { *set.cast::<u64>() & !RESERVED }
+}
+
+fn hand_over(result: Result<siginfo_t, c_int>, destination: Option<&mut siginfo_t>) -> c_int {
+    let mut info = match result {
+        Ok(info) => info,
+        Err(error) => return fail(error),
+    };
+    // As glibc does, since POSIX has no code for a signal sent to one thread.
+    if info.si_code == libc::SI_TKILL {
+        info.si_code = libc::SI_USER;
+    }
+    if let Some(destination) = destination {
+        *destination = info;
+    }
+    info.si_signo
+}
+
+/// Waits for a handler to run under `mask`. The signals that it lets in are accepted first, and
+/// then queued again, so that they are delivered in the thread's turn.
+fn suspend(call: &Call, mask: u64) -> c_int {
+    let _blocked = Blocked::new(mask);
+    loop {
+        let Ok(info) = accept(call, !mask & !RESERVED, None, Eintr::Always) else { return fail(EINTR) };
+        sys::queue_signal(sys::tid(), &info);
+        let at_once = sys::to_timespec(0);
+        // SAFETY: the time and the mask are live. This delivers what is pending, and returns.
+        let deliver = || unsafe { syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8) };
+        if call.thread.handled.expecting(deliver) == -EINTR as isize {
+            return fail(EINTR);
+        }
+    }
+}
+
+/// Blocks signals until it is dropped.
+struct Blocked(u64);
+
+impl Blocked {
+    fn new(signals: u64) -> Self {
+        Self(signals & !sys::mask_signals(libc::SIG_BLOCK, signals))
+    }
+}
+
+impl Drop for Blocked {
+    fn drop(&mut self) {
+        if self.0 != 0 {
+            sys::mask_signals(libc::SIG_UNBLOCK, self.0);
+        }
+    }
+}
+
+/// Takes a signal of `set`, or gives an error number.
+fn accept(call: &Call, set: u64, timeout: Option<&Timeout>, eintr: Eintr) -> Result<siginfo_t, c_int> {
+    let _blocked = Blocked::new(set);
+    let listener = Listener { set, taken: Cell::new(None) };
+    let waiting = Waiting { timeout, lookout: Some(&listener), patience: None };
+    let mut timed_out = false;
+    call.thread.handled.clear();
+    loop {
+        call.take_turn();
+        if listener.taken.get().is_none() {
+            call.test_cancel();
+            listener.take(&sys::to_timespec(0));
+        }
+        let error = if timed_out { Some(EAGAIN) } else { call.thread.handled.interrupt(eintr).then_some(EINTR) };
+        if let Some(result) = listener.taken.get().map(Ok).or(error.map(Err)) {
+            call.pass_turn();
+            return result;
+        }
+        let wait = Op::Wait { key: waiters(), patience: call.patience(timeout), mutex: None, leasing: Leasing::Never, robust: false };
+        timed_out = call.ask(wait, How { waiting, ordered: true, ..How::keeping_turn() }) == Outcome::TimedOut;
+    }
+}
+
+struct Listener {
+    set: u64,
+    taken: Cell<Option<siginfo_t>>,
+}
+
+impl Listener {
+    fn take(&self, timeout: *const timespec) {
+        // SAFETY: zeroes are a valid `siginfo_t`, and the kernel checks the timeout's address.
+        unsafe {
+            let mut info: siginfo_t = std::mem::zeroed();
+            if syscall!(SYS_rt_sigtimedwait, &raw const self.set, &raw mut info, timeout, 8) > 0 {
+                self.taken.set(Some(info));
+            }
+        }
+    }
+}
+
+impl Lookout for Listener {
+    fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
+        if self.taken.get().is_some() {
+            thread.mailbox.sleep(nanos);
+            return None;
+        }
+        let time = sys::to_timespec(nanos.unwrap_or(i64::MAX as u64 / 2));
+        thread.call_timeout[0].store(time.tv_sec as u64, Relaxed);
+        thread.call_timeout[1].store(time.tv_nsec as u64, Relaxed);
+        if thread.mailbox.lie_down_in_call(thread.tid.load(Relaxed)) {
+            self.take(thread.call_timeout.as_ptr().cast());
+        }
+        self.taken.get().map(|_| Cause::Signal)
+    }
+}

@@ -1,0 +1,279 @@
+//! Starting, joining, cancelling and naming threads.
+
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::sync::atomic::Ordering::Relaxed;
+
+use libc::{CLOCK_REALTIME, clockid_t, pthread_attr_t, pthread_t, timespec};
+use parrot_sched::{Cause, Op, ThreadId};
+
+use super::lock::{self, Wait};
+use crate::os::sys;
+use crate::runtime::call::Call;
+use crate::runtime::life::{self, Newborn};
+use crate::runtime::request::How;
+use crate::runtime::signals::Eintr;
+use crate::runtime::thread::Thread;
+use crate::runtime::{cancel, poke};
+
+const CANCEL_DEFERRED: c_int = 0;
+const CANCEL_ASYNCHRONOUS: c_int = 1;
+
+pub type Routine = unsafe extern "C-unwind" fn(*mut c_void) -> *mut c_void;
+
+/// What a new thread needs.
+#[derive(Clone, Copy)]
+struct Start {
+    newborn: Newborn,
+    routine: Routine,
+    argument: *mut c_void,
+    handle: *mut pthread_t,
+}
+
+unsafe extern "C" {
+    fn pthread_attr_getdetachstate(attributes: *const pthread_attr_t, state: *mut c_int) -> c_int;
+}
+
+wrap!(
+    fn pthread_create(call: Call, handle: *mut pthread_t, attributes: *const pthread_attr_t, routine: Routine, argument: *mut c_void) -> c_int {
+        let mut state = libc::PTHREAD_CREATE_JOINABLE;
+        if !attributes.is_null() {
+            pthread_attr_getdetachstate(attributes, &mut state);
+        }
+        let detached = state == libc::PTHREAD_CREATE_DETACHED;
+        create(&call, handle, routine, argument, detached, |handle, routine, argument| real(handle, attributes, routine, argument))
+    }
+
+    fn pthread_join(call: Call, handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        join(&call, handle, result, Wait::Forever)
+    }
+
+    fn pthread_tryjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void) -> c_int {
+        join(&call, handle, result, Wait::Never)
+    }
+
+    fn pthread_timedjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void, deadline: *const timespec) -> c_int {
+        join(&call, handle, result, Wait::until(CLOCK_REALTIME, deadline))
+    }
+
+    fn pthread_clockjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void, clock: clockid_t, deadline: *const timespec) -> c_int {
+        if !lock::is_pthread_clock(clock) {
+            return libc::EINVAL;
+        }
+        join(&call, handle, result, Wait::until(clock, deadline))
+    }
+
+    fn pthread_detach(call: Call, handle: pthread_t) -> c_int {
+        detach(&call, handle)
+    }
+
+    fn pthread_cancel(call: Call, handle: pthread_t) -> c_int {
+        if handle as usize == call.thread.handle.load(Relaxed) {
+            call.thread.cancellation.requested.store(true, Relaxed);
+            call.accept_cancellation();
+            return 0;
+        }
+        cancel::prepare();
+        call.take_turn_urgently();
+        let request = |target: &Thread| {
+            target.cancellation.requested.store(true, Relaxed);
+            if target.is_absent() {
+                cancel::deliver_to_absent(target);
+            }
+        };
+        match with_thread(&call, handle, request) {
+            Some((thread, ())) => call.end().post_as(Op::Interrupt { thread }, How::ordered()),
+            None => {
+                call.pass_turn();
+                return real(handle);
+            }
+        }
+        0
+    }
+
+    fn pthread_testcancel(call: Call) {
+        if !call.thread.solo.get() && !call.thread.is_absent() {
+            call.ask_patiently(|| Op::Yield, How::default());
+        }
+        real();
+    }
+
+    fn pthread_setcanceltype(call: Call, kind: c_int, old: *mut c_int) -> c_int {
+        if kind != CANCEL_DEFERRED && kind != CANCEL_ASYNCHRONOUS {
+            return libc::EINVAL;
+        }
+        let was = call.thread.cancellation.asynchronous.swap(kind == CANCEL_ASYNCHRONOUS, Relaxed);
+        if let Some(old) = old.as_mut() {
+            *old = was.into();
+        }
+        cancel::act_if_asynchronous(call.thread);
+        0
+    }
+
+    fn pthread_setcancelstate(call: Call, state: c_int, old: *mut c_int) -> c_int {
+        let error = real(state, old);
+        cancel::act_if_asynchronous(call.thread);
+        error
+    }
+
+    fn pthread_setname_np(call: Call, handle: pthread_t, name: *const c_char) -> c_int {
+        let error = real(handle, name);
+        if error == 0 && call.process().config.settings.trace.is_some() {
+            call.with_core(|scheduler, world| {
+                let own = (handle as usize == call.thread.handle.load(Relaxed)).then(|| call.thread.id.get());
+                if let (Some(id), Some(tracer)) = (own.or(world.handles.get(&(handle as usize)).copied()), &mut world.tracer) {
+                    tracer.name(id, scheduler.number(id), CStr::from_ptr(name).to_string_lossy().into_owned());
+                }
+            });
+        }
+        error
+    }
+
+    fn sched_yield(call: Call) -> c_int {
+        yield_turn(&call);
+        0
+    }
+);
+
+// glibc keeps this name only for old programs, where `dlsym` cannot see it.
+export!(
+    fn pthread_yield(call: Option<Call>) -> c_int {
+        call.as_ref().map_or_else(sys::yield_core, yield_turn);
+        0
+    }
+);
+
+pub fn yield_turn(call: &Call) {
+    let thread = call.thread;
+    // Thread pools built on futexes yield while they look for work. In the rotation, one that
+    // found some would hold up all the others.
+    if call.process().uses_futexes.load(Relaxed) && !thread.is_absent() {
+        call.leave_rotation(Cause::Futex, true);
+    }
+    if !call.is_alone() && !thread.is_absent() {
+        let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
+        let before = turns();
+        call.ask_patiently(|| Op::Yield, How::default());
+        if turns() > before + 1 {
+            return;
+        }
+    }
+    sys::yield_core();
+}
+
+/// Looks at a thread that has not ended.
+pub fn with_thread<R>(call: &Call, handle: pthread_t, look: impl FnOnce(&Thread) -> R) -> Option<(ThreadId, R)> {
+    call.with_core(|_, world| world.handles.get(&(handle as usize)).map(|&id| (id, look(world.thread(id)))))
+}
+
+/// # Safety
+/// As for `pthread_create`, which `start_thread` stands for. It gives zero for success.
+pub unsafe fn create(
+    call: &Call,
+    handle: *mut pthread_t,
+    routine: Routine,
+    argument: *mut c_void,
+    detached: bool,
+    start_thread: impl FnOnce(*mut pthread_t, Routine, *mut c_void) -> c_int,
+) -> c_int {
+    let was_solo = call.thread.solo.get();
+    let newborn = call.conceive(routine as usize);
+    newborn.thread.detached.store(detached, Relaxed);
+    let start = call.thread.inside(|| Box::into_raw(Box::new(Start { newborn, routine, argument, handle })));
+    // The program's own word may be freed as soon as the thread runs, so it is never read back.
+    let mut created = 0;
+    let error = start_thread(&mut created, run_thread, start.cast());
+    if was_solo {
+        poke::install();
+    }
+    if error != 0 {
+        // SAFETY: no thread was started to take it.
+        call.thread.inside(|| drop(unsafe { Box::from_raw(start) }));
+        call.miscarry(newborn);
+        return error;
+    }
+    // SAFETY: this runs only if the thread has not reached the program's code yet.
+    newborn.publish(call, created as usize, || unsafe { *handle = created });
+    call.bear(newborn);
+    0
+}
+
+unsafe extern "C-unwind" fn run_thread(package: *mut c_void) -> *mut c_void {
+    /// Retires the thread, however it ends, where no destructor could be arranged.
+    struct Retirement(bool);
+
+    impl Drop for Retirement {
+        fn drop(&mut self) {
+            if !self.0 {
+                life::retire();
+            }
+        }
+    }
+
+    let package = package.cast::<Start>();
+    // SAFETY: `create` made the package for this thread alone. The handle is stored only while
+    // the parent is still in `pthread_create`, and the routine and its argument are the program's.
+    unsafe {
+        let start = *package;
+        start.newborn.begin(|| *start.handle = libc::pthread_self());
+        start.newborn.thread.inside(|| drop(Box::from_raw(package)));
+        let _retirement = Retirement(life::arrange_retirement());
+        (start.routine)(start.argument)
+    }
+}
+
+/// # Safety
+/// As for `pthread_detach`.
+pub unsafe fn detach(call: &Call, handle: pthread_t) -> c_int {
+    // glibc leaves a thread joinable while another is joining it.
+    let is_joined = with_thread(call, handle, |target| {
+        let is_joined = target.joiner.load(Relaxed) != 0;
+        target.detached.fetch_or(!is_joined, Relaxed);
+        is_joined
+    });
+    // SAFETY: the caller vouches for the handle.
+    if is_joined.is_some_and(|(_, is_joined)| is_joined) { 0 } else { unsafe { pthread_detach::real(handle) } }
+}
+
+/// # Safety
+/// As for `pthread_join`.
+pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wait: Wait) -> c_int {
+    /// Frees the target for another joiner, also when this one is cancelled.
+    struct Joining(Call, pthread_t);
+
+    impl Drop for Joining {
+        fn drop(&mut self) {
+            with_thread(&self.0, self.1, |target| target.joiner.store(0, Relaxed));
+        }
+    }
+
+    let (me, tries) = (call.thread.handle.load(Relaxed), matches!(wait, Wait::Never));
+    if handle as usize == me {
+        return if tries { libc::EBUSY } else { libc::EDEADLK };
+    }
+    call.take_turn();
+    let claim = |target: &Thread| {
+        if tries {
+            0
+        } else if target.detached.load(Relaxed) || target.joiner.load(Relaxed) != 0 {
+            libc::EINVAL
+        } else if call.thread.joiner.load(Relaxed) == handle as usize {
+            libc::EDEADLK
+        } else {
+            target.joiner.store(me, Relaxed);
+            0
+        }
+    };
+    let (thread, refusal) = with_thread(call, handle, claim).unwrap_or_default();
+    if refusal != 0 {
+        call.pass_turn();
+        return refusal;
+    }
+    let joining = (!tries).then(|| Joining(*call, handle));
+    let error = lock::request(call, wait, |patience, how| {
+        let (op, how) = (|| Op::Join { thread, patience: patience() }, How { ordered: true, ..how });
+        if tries { call.end().ask_patiently(op, how) } else { call.end().ask_cancellably(op, how, Eintr::Never) }
+    });
+    drop(joining);
+    // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
+    if error != 0 { error } else { cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) }) }
+}
