@@ -98,8 +98,7 @@ impl Scheduler {
     /// mutex and signals would find no waiter, so such waits end as spurious wake-ups: those on
     /// `condition`, or with `None` all of them.
     pub fn turn_down_queued_waits(&mut self, condition: Option<Key>) {
-        let waits_here =
-            |request: &Request| matches!(request.op, Op::Wait { key, .. } if condition.is_none_or(|only| only == key));
+        let waits_here = |request: &Request| matches!(request.op, Op::Wait { key, .. } if condition.is_none_or(|only| only == key));
         let waiters = self
             .threads
             .iter()

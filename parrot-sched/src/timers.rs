@@ -111,7 +111,11 @@ impl Scheduler {
         let timer = self
             .timer(slot)
             .expect("a queued timer has a blocked thread");
-        let nothing_to_wait_for = self.outside == 0 && self.timers.kernel_timer.is_none_or(|due| timer.deadline < due);
+        let nothing_to_wait_for = self.outside == 0
+            && self
+                .timers
+                .kernel_timer
+                .is_none_or(|due| timer.deadline < due);
         let skipped = self.config.skip_idle && (nothing_to_wait_for || self.runnable() > 0);
         if self.threads[slot].ripe || timer.soft || skipped {
             self.summary.time = self.summary.time.max(timer.deadline);

@@ -64,7 +64,8 @@ pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
         let filled = bytes.len();
         bytes.resize(filled + CHUNK, 0);
         // SAFETY: the vector has room for a chunk past `filled`.
-        let count = check(unsafe { syscall!(SYS_read, file.0, bytes[filled..].as_mut_ptr(), CHUNK) })?;
+        let count =
+            check(unsafe { syscall!(SYS_read, file.0, bytes[filled..].as_mut_ptr(), CHUNK) })?;
         bytes.truncate(filled + count);
         if count == 0 {
             break;
@@ -102,6 +103,13 @@ pub fn append_json(path: &Path, value: &impl serde::Serialize) -> Result<()> {
 pub fn executable() -> String {
     let mut path = vec![0u8; libc::PATH_MAX as usize];
     // SAFETY: the link's name is NUL-terminated, and the buffer has the size given.
-    let length = unsafe { syscall!(SYS_readlink, c"/proc/self/exe".as_ptr(), path.as_mut_ptr(), path.len()) };
+    let length = unsafe {
+        syscall!(
+            SYS_readlink,
+            c"/proc/self/exe".as_ptr(),
+            path.as_mut_ptr(),
+            path.len()
+        )
+    };
     String::from_utf8_lossy(&path[..check(length).unwrap_or(0)]).into_owned()
 }

@@ -31,7 +31,13 @@ pub fn arrange_wiping() {
     }
     // SAFETY: the static fills its page, and `wipe` is sound as a child handler.
     unsafe {
-        if syscall!(SYS_madvise, &raw const FORGETFUL, PAGE, libc::MADV_WIPEONFORK) != 0 {
+        if syscall!(
+            SYS_madvise,
+            &raw const FORGETFUL,
+            PAGE,
+            libc::MADV_WIPEONFORK
+        ) != 0
+        {
             libc::pthread_atfork(None, None, Some(wipe));
         }
     }

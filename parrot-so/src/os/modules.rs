@@ -48,7 +48,11 @@ impl Loaded {
             let mut found: Found = std::mem::zeroed();
             (_dl_find_object(address as *const c_void, &mut found) == 0).then_some(found)?
         };
-        Some(Self { range: found.start..found.end, eh_frame_hdr: found.eh_frame_hdr, link: found.link })
+        Some(Self {
+            range: found.start..found.end,
+            eh_frame_hdr: found.eh_frame_hdr,
+            link: found.link,
+        })
     }
 
     /// The executable, then the libraries. Only for start-up, when nothing is being unloaded.
@@ -77,9 +81,16 @@ impl Loaded {
 
     pub fn describe(&self) -> Module {
         let name = self.name().to_string_lossy();
-        let path = if name.is_empty() { super::file::executable() } else { name.into_owned() };
+        let path = if name.is_empty() {
+            super::file::executable()
+        } else {
+            name.into_owned()
+        };
         let mut build = String::new();
-        for byte in self.build_id().map_or_else(|| self.code_hash().to_be_bytes().to_vec(), Vec::from) {
+        for byte in self
+            .build_id()
+            .map_or_else(|| self.code_hash().to_be_bytes().to_vec(), Vec::from)
+        {
             let _ = write!(build, "{byte:02x}");
         }
         Module { path, build }
@@ -90,50 +101,68 @@ impl Loaded {
         // SAFETY: the headers are mapped with the module, and describe readable memory.
         let headers = unsafe {
             let (start, count) = if self.name().is_empty() {
-                (libc::getauxval(libc::AT_PHDR) as usize, libc::getauxval(libc::AT_PHNUM) as usize)
+                (
+                    libc::getauxval(libc::AT_PHDR) as usize,
+                    libc::getauxval(libc::AT_PHNUM) as usize,
+                )
             } else {
                 let file = &*(self.range.start as *const Elf64_Ehdr);
                 let is_elf = file.e_ident.starts_with(b"\x7fELF");
-                (self.range.start + if is_elf { file.e_phoff as usize } else { 0 }, usize::from(file.e_phnum) * usize::from(is_elf))
+                (
+                    self.range.start + if is_elf { file.e_phoff as usize } else { 0 },
+                    usize::from(file.e_phnum) * usize::from(is_elf),
+                )
             };
             std::slice::from_raw_parts(start as *const Elf64_Phdr, count)
         };
-        headers.iter().filter(move |header| header.p_type == kind && header.p_flags & libc::PF_R != 0).map(|header| {
-            let start = self.bias().wrapping_add(header.p_vaddr as usize) as *const u8;
-            // SAFETY: a readable segment is mapped with the module.
-            (header, unsafe { std::slice::from_raw_parts(start, header.p_filesz as usize) })
-        })
+        headers
+            .iter()
+            .filter(move |header| header.p_type == kind && header.p_flags & libc::PF_R != 0)
+            .map(|header| {
+                let start = self.bias().wrapping_add(header.p_vaddr as usize) as *const u8;
+                // SAFETY: a readable segment is mapped with the module.
+                (header, unsafe {
+                    std::slice::from_raw_parts(start, header.p_filesz as usize)
+                })
+            })
     }
 
     fn build_id(&self) -> Option<&[u8]> {
         const NT_GNU_BUILD_ID: usize = 3;
-        self.segments(libc::PT_NOTE).find_map(|(header, mut notes)| {
-            let alignment = (header.p_align as usize).max(4);
-            loop {
-                let word = |index: usize| {
-                    Some(u32::from_le_bytes(*notes.get(index * 4..)?.first_chunk()?) as usize)
-                };
-                let (name_size, size, kind) = (word(0)?, word(1)?, word(2)?);
-                let start = (12 + name_size).next_multiple_of(alignment);
-                if kind == NT_GNU_BUILD_ID && notes.get(12..12 + name_size)? == b"GNU\0" {
-                    return notes.get(start..start + size);
+        self.segments(libc::PT_NOTE)
+            .find_map(|(header, mut notes)| {
+                let alignment = (header.p_align as usize).max(4);
+                loop {
+                    let word = |index: usize| {
+                        Some(u32::from_le_bytes(*notes.get(index * 4..)?.first_chunk()?) as usize)
+                    };
+                    let (name_size, size, kind) = (word(0)?, word(1)?, word(2)?);
+                    let start = (12 + name_size).next_multiple_of(alignment);
+                    if kind == NT_GNU_BUILD_ID && notes.get(12..12 + name_size)? == b"GNU\0" {
+                        return notes.get(start..start + size);
+                    }
+                    notes = notes.get((start + size).next_multiple_of(alignment)..)?;
                 }
-                notes = notes.get((start + size).next_multiple_of(alignment)..)?;
-            }
-        })
+            })
     }
 
     fn code_hash(&self) -> u64 {
         // Enough to tell builds apart, with the length, without reading a huge binary whole.
         const SAMPLE: usize = 256 << 10;
-        let code = self.segments(libc::PT_LOAD).filter(|(header, _)| header.p_flags & libc::PF_X != 0);
-        code.fold(0, |hash, (_, bytes)| hash_bytes(hash ^ bytes.len() as u64, &bytes[..bytes.len().min(SAMPLE)]))
+        let code = self
+            .segments(libc::PT_LOAD)
+            .filter(|(header, _)| header.p_flags & libc::PF_X != 0);
+        code.fold(0, |hash, (_, bytes)| {
+            hash_bytes(hash ^ bytes.len() as u64, &bytes[..bytes.len().min(SAMPLE)])
+        })
     }
 }
 
 /// FNV-1a. Hints files store its results, so it must never change.
 pub fn hash_bytes(seed: u64, bytes: &[u8]) -> u64 {
-    bytes.iter().fold(seed ^ 0xcbf2_9ce4_8422_2325, |hash, &byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    })
+    bytes
+        .iter()
+        .fold(seed ^ 0xcbf2_9ce4_8422_2325, |hash, &byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        })
 }

@@ -48,21 +48,36 @@ unsafe extern "C" {
 
 impl Real {
     pub const fn new(name: &'static str) -> Self {
-        Self { name, address: OnceNonZeroUsize::new() }
+        Self {
+            name,
+            address: OnceNonZeroUsize::new(),
+        }
     }
 
     #[inline]
     pub fn address(&self) -> usize {
-        self.address.get().map_or_else(|| self.resolve(), NonZeroUsize::get)
+        self.address
+            .get()
+            .map_or_else(|| self.resolve(), NonZeroUsize::get)
     }
 
     #[cold]
     fn resolve(&self) -> usize {
         // These have an older body under the same name, with another layout.
-        const CONDITIONS: [&str; 6] = ["init", "destroy", "wait", "timedwait", "signal", "broadcast"];
+        const CONDITIONS: [&str; 6] = [
+            "init",
+            "destroy",
+            "wait",
+            "timedwait",
+            "signal",
+            "broadcast",
+        ];
         const CONDITION_VERSION: &CStr = c"GLIBC_2.3.2";
         let name = self.name.as_ptr().cast::<c_char>();
-        let verb = self.name.trim_end_matches('\0').strip_prefix("pthread_cond_");
+        let verb = self
+            .name
+            .trim_end_matches('\0')
+            .strip_prefix("pthread_cond_");
         // SAFETY: the name is NUL-terminated.
         let address = unsafe {
             if verb.is_some_and(|verb| CONDITIONS.contains(&verb)) {
@@ -73,7 +88,9 @@ impl Real {
         };
         let Some(address) = NonZeroUsize::new(address as usize) else {
             let name = self.name.trim_end_matches('\0');
-            crate::runtime::say::fail(&format!("libc has no {name}; Parrot needs glibc 2.35 or later"));
+            crate::runtime::say::fail(&format!(
+                "libc has no {name}; Parrot needs glibc 2.35 or later"
+            ));
         };
         self.address.get_or_init(|| address).get()
     }

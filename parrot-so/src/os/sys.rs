@@ -95,13 +95,28 @@ pub fn futex_wait(word: &AtomicU32, expected: u32, nanos: Option<u64>) {
     let timeout = nanos.map(to_timespec);
     let operation = libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG;
     // SAFETY: the word and the timeout are live.
-    unsafe { syscall!(SYS_futex, word.as_ptr(), operation, expected, pointer_to(timeout.as_ref())) };
+    unsafe {
+        syscall!(
+            SYS_futex,
+            word.as_ptr(),
+            operation,
+            expected,
+            pointer_to(timeout.as_ref())
+        )
+    };
 }
 
 /// Takes a pointer because a sleeper that woke by itself may have freed the word.
 pub fn futex_wake(word: *const AtomicU32, count: i32) {
     // SAFETY: waking a private futex only hashes its address.
-    unsafe { syscall!(SYS_futex, word, libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG, count) };
+    unsafe {
+        syscall!(
+            SYS_futex,
+            word,
+            libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG,
+            count
+        )
+    };
 }
 
 pub fn pid() -> pid_t {
@@ -123,7 +138,15 @@ pub fn signal_thread(tid: pid_t, signal: c_int) -> bool {
 /// Queues a signal for one of this process's threads, with the details given.
 pub fn queue_signal(tid: pid_t, info: &siginfo_t) {
     // SAFETY: `info` is readable.
-    unsafe { syscall!(SYS_rt_tgsigqueueinfo, pid(), tid, info.si_signo, &raw const *info) };
+    unsafe {
+        syscall!(
+            SYS_rt_tgsigqueueinfo,
+            pid(),
+            tid,
+            info.si_signo,
+            &raw const *info
+        )
+    };
 }
 
 /// A signal's bit in the kernel's 64-bit masks.
@@ -154,8 +177,18 @@ pub fn any_ready(descriptors: &[std::cell::Cell<libc::pollfd>]) -> bool {
 pub fn cores() -> u32 {
     let mut mask = [0u64; 128];
     // SAFETY: the mask is writable and has the size given.
-    unsafe { syscall!(SYS_sched_getaffinity, 0, size_of_val(&mask), mask.as_mut_ptr()) };
-    mask.iter().map(|word| word.count_ones()).sum::<u32>().max(1)
+    unsafe {
+        syscall!(
+            SYS_sched_getaffinity,
+            0,
+            size_of_val(&mask),
+            mask.as_mut_ptr()
+        )
+    };
+    mask.iter()
+        .map(|word| word.count_ones())
+        .sum::<u32>()
+        .max(1)
 }
 
 /// Maps writable memory: of a file if one is given, and otherwise fresh and zeroed.

@@ -53,16 +53,26 @@ impl Rule {
             Some(unsafe { std::slice::from_raw_parts(start as *const u8, end - start) })
         };
         let bases = BaseAddresses::default().set_eh_frame_hdr(module.eh_frame_hdr as u64);
-        let header = EhFrameHdr::new(tables(module.eh_frame_hdr)?, LittleEndian).parse(&bases, 8).ok()?;
+        let header = EhFrameHdr::new(tables(module.eh_frame_hdr)?, LittleEndian)
+            .parse(&bases, 8)
+            .ok()?;
         let eh_frame_start = header.eh_frame_ptr().direct().ok()?;
         let eh_frame = EhFrame::new(tables(eh_frame_start as usize)?, LittleEndian);
         let bases = bases.set_eh_frame(eh_frame_start);
         let mut context = UnwindContext::<usize, Storage>::new_in();
         let row = header
             .table()?
-            .unwind_info_for_address(&eh_frame, &bases, &mut context, instruction as u64, EhFrame::cie_from_offset)
+            .unwind_info_for_address(
+                &eh_frame,
+                &bases,
+                &mut context,
+                instruction as u64,
+                EhFrame::cie_from_offset,
+            )
             .ok()?;
-        let &CfaRule::RegisterAndOffset { register, offset } = row.cfa() else { return None };
+        let &CfaRule::RegisterAndOffset { register, offset } = row.cfa() else {
+            return None;
+        };
         let saved_bp = match row.register(X86_64::RBP) {
             Some(RegisterRule::Offset(offset)) => offset.try_into().ok()?,
             None | Some(RegisterRule::SameValue) => 0,
@@ -70,7 +80,11 @@ impl Rule {
         };
         let ordinary = row.register(X86_64::RA) == Some(RegisterRule::Offset(-8))
             && [X86_64::RSP, X86_64::RBP].contains(&register);
-        ordinary.then_some(Self { from_bp: register == X86_64::RBP, offset: offset.try_into().ok()?, saved_bp })
+        ordinary.then_some(Self {
+            from_bp: register == X86_64::RBP,
+            offset: offset.try_into().ok()?,
+            saved_bp,
+        })
     }
 
     /// Steps out of the function that `frame` returns to, getting words of the stack from `read`.
@@ -97,13 +111,35 @@ pub fn foreign_stack(pc: usize, sp: usize, bp: usize) -> impl Iterator<Item = us
     const DEEPEST: usize = 16;
     let read = |address: usize| {
         let mut word = 0usize;
-        let local = libc::iovec { iov_base: (&raw mut word).cast(), iov_len: 8 };
-        let remote = libc::iovec { iov_base: address as *mut _, iov_len: 8 };
+        let local = libc::iovec {
+            iov_base: (&raw mut word).cast(),
+            iov_len: 8,
+        };
+        let remote = libc::iovec {
+            iov_base: address as *mut _,
+            iov_len: 8,
+        };
         // SAFETY: `local` describes `word`, and the kernel checks `remote`.
-        let count = unsafe { syscall!(SYS_process_vm_readv, super::sys::tid(), &raw const local, 1, &raw const remote, 1, 0) };
+        let count = unsafe {
+            syscall!(
+                SYS_process_vm_readv,
+                super::sys::tid(),
+                &raw const local,
+                1,
+                &raw const remote,
+                1,
+                0
+            )
+        };
         (count == 8).then_some(word)
     };
-    let first = (pc + 1, Caller { sp: sp.wrapping_sub(8), bp });
+    let first = (
+        pc + 1,
+        Caller {
+            sp: sp.wrapping_sub(8),
+            bp,
+        },
+    );
     let frames = std::iter::successors(Some(first), move |&(address, frame)| {
         let instruction = address.wrapping_sub(1);
         let frame = Rule::at(&Loaded::containing(instruction)?, instruction)?.step(frame, read)?;

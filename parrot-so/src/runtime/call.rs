@@ -49,31 +49,49 @@ impl Call {
             _ if record == UNMANAGED => return None,
             _ => meet_thread(name, caller)?,
         };
-        Some(Self { thread, name, caller, is_end: false })
+        Some(Self {
+            thread,
+            name,
+            caller,
+            is_end: false,
+        })
     }
 
     /// Not kept in the call, because the program may fork in a callback or a signal handler.
     #[inline(always)]
     pub fn process(&self) -> &'static Process {
-        Process::current().or_else(Process::ensure).expect("a call has a process")
+        Process::current()
+            .or_else(Process::ensure)
+            .expect("a call has a process")
     }
 
     #[must_use]
     pub fn end(self) -> Self {
-        Self { is_end: true, ..self }
+        Self {
+            is_end: true,
+            ..self
+        }
     }
 
     /// The call's site. The thread must be inside the runtime.
     #[inline]
     pub fn site(&self) -> &'static Node {
         // SAFETY: a call does not outlive the exported function that began it.
-        unsafe { self.process().sites.of_call(self.name, self.is_end, self.caller) }
+        unsafe {
+            self.process()
+                .sites
+                .of_call(self.name, self.is_end, self.caller)
+        }
     }
 
     #[inline(always)]
     pub fn return_address(&self) -> usize {
         // SAFETY: as in `site`.
-        if self.caller.sp == 0 { 0 } else { unsafe { self.caller.return_address() } }
+        if self.caller.sp == 0 {
+            0
+        } else {
+            unsafe { self.caller.return_address() }
+        }
     }
 
     /// Changes the scheduler without taking a turn.
@@ -86,7 +104,9 @@ impl Call {
         self.thread.inside(|| {
             let site = self.site();
             if !site.has_caused(cause) {
-                self.with_core(|scheduler, world| world.note(scheduler, cause, self.thread, site.id));
+                self.with_core(|scheduler, world| {
+                    world.note(scheduler, cause, self.thread, site.id)
+                });
             }
         });
     }

@@ -63,7 +63,8 @@ pub fn deliver(thread: &Thread) {
 /// Cancels a thread that will make no request for now. The scheduler's lock must be held.
 pub fn deliver_to_absent(thread: &Thread) {
     deliver(thread);
-    if thread.cancellation.requested.load(Relaxed) && thread.cancellation.asynchronous.load(Relaxed) {
+    if thread.cancellation.requested.load(Relaxed) && thread.cancellation.asynchronous.load(Relaxed)
+    {
         poke::send(thread.tid.load(Relaxed));
     }
 }
@@ -71,7 +72,10 @@ pub fn deliver_to_absent(thread: &Thread) {
 /// Ends the calling thread here if it has been cancelled asynchronously.
 pub fn act_if_asynchronous(thread: &Thread) {
     let cancellation = &thread.cancellation;
-    if cancellation.delivered.load(Relaxed) && cancellation.asynchronous.load(Relaxed) && !thread.is_inside() {
+    if cancellation.delivered.load(Relaxed)
+        && cancellation.asynchronous.load(Relaxed)
+        && !thread.is_inside()
+    {
         // SAFETY: every frame of ours on the stack can be unwound.
         unsafe { pthread_testcancel::real() };
     }

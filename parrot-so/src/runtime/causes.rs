@@ -33,7 +33,12 @@ impl Causes {
                 node.mark_caused(cause);
             }
             self.kinds.insert(cause);
-            self.entries.push(Entry { cause, site, thread, count: 0 });
+            self.entries.push(Entry {
+                cause,
+                site,
+                thread,
+                count: 0,
+            });
             self.entries.len() - 1
         });
         self.entries[position].count += 1;
@@ -44,7 +49,10 @@ impl Causes {
     }
 
     pub fn is_new_deadlock(&mut self, cycle: &[Link]) -> bool {
-        let mut waits: Vec<_> = cycle.iter().map(|link| (link.thread, link.site.0)).collect();
+        let mut waits: Vec<_> = cycle
+            .iter()
+            .map(|link| (link.thread, link.site.0))
+            .collect();
         waits.sort_unstable();
         self.deadlocks.insert(waits)
     }
@@ -68,14 +76,20 @@ impl Causes {
 /// Why `PARROT_STRICT` stops the program.
 pub fn diagnosis(sites: &Sites, cause: Cause, thread: u32, site: Site) -> Message {
     let kind = serde_json::to_string(&cause).unwrap_or_default();
-    Message::new(format!("stopped before timing could decide an order ({}): thread {thread} {} at ", kind.trim_matches('"'), report::describe(cause)))
-        .place(sites.location(site))
-        .text(format!("\n  To fix it, {}.", report::remedy(cause)))
+    Message::new(format!(
+        "stopped before timing could decide an order ({}): thread {thread} {} at ",
+        kind.trim_matches('"'),
+        report::describe(cause)
+    ))
+    .place(sites.location(site))
+    .text(format!("\n  To fix it, {}.", report::remedy(cause)))
 }
 
 pub fn deadlock(sites: &Sites, cycle: &[Link]) -> Message {
     // Starting from the lowest number reads best. Locks are named after their link in the cycle.
-    let first = (0..cycle.len()).min_by_key(|&index| cycle[index].thread).unwrap_or(0);
+    let first = (0..cycle.len())
+        .min_by_key(|&index| cycle[index].thread)
+        .unwrap_or(0);
     let link = |position: usize| &cycle[(first + position) % cycle.len()];
     let lock = |position: usize| {
         let number = position % cycle.len() + 1;
@@ -89,14 +103,18 @@ pub fn deadlock(sites: &Sites, cycle: &[Link]) -> Message {
     for position in 0..cycle.len() {
         message = message.text(format!("\n  thread {}", link(position).thread));
         if let Some((held, locked_at)) = lock(position + cycle.len() - 1) {
-            message = message.text(format!("\n    holds {held}, locked at ")).place(sites.location(locked_at));
+            message = message
+                .text(format!("\n    holds {held}, locked at "))
+                .place(sites.location(locked_at));
         }
         let next = link(position + 1).thread;
         let awaited = match lock(position) {
             Some((wanted, _)) => format!("\n    waits for {wanted}, held by thread {next}, at "),
             None => format!("\n    waits to join thread {next} at "),
         };
-        message = message.text(awaited).place(sites.location(link(position).site));
+        message = message
+            .text(awaited)
+            .place(sites.location(link(position).site));
     }
     message
 }

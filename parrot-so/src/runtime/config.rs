@@ -40,32 +40,52 @@ impl Config {
     /// Reads the settings and the hints, or stops the program.
     pub fn load() -> Self {
         // Not `getenv`: shells define their own, which is not ready this early.
-        let ours = std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PARROT_"));
+        let ours =
+            std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"PARROT_"));
         let variables: HashMap<_, _, FxBuildHasher> = ours.collect();
         let mut settings = Settings::parse(|name| variables.get(OsStr::new(name)).cloned())
             .unwrap_or_else(|error| say::fail(&error.to_string()));
         let mut hints = Hints::default();
         if settings.mode != Mode::Off {
             check_outputs(&mut settings);
-            hints = settings.hints.as_deref().map(read_hints).unwrap_or_default();
+            hints = settings
+                .hints
+                .as_deref()
+                .map(read_hints)
+                .unwrap_or_default();
         }
         let code_of = |address| Loaded::containing(address).map_or(0..0, |module| module.range);
-        let hint = |hint: &hints::Hint| (sites::hash_of(&hint.location), Hint { cost: hint.cost, batch: hint.batch });
+        let hint = |hint: &hints::Hint| {
+            (
+                sites::hash_of(&hint.location),
+                Hint {
+                    cost: hint.cost,
+                    batch: hint.batch,
+                },
+            )
+        };
         let mut config = Self {
             serial: settings.mode == Mode::Serial,
             logical_clock: settings.clock == Clock::Logical,
-            observed: settings.trace.is_some() || settings.measure.is_some() || settings.jitter.is_some(),
+            observed: settings.trace.is_some()
+                || settings.measure.is_some()
+                || settings.jitter.is_some(),
             settings,
             hints: hints.sites.iter().map(hint).collect(),
             hinted_modules: hints.modules,
-            system_code: [code_of(libc::getauxval as *const () as usize), code_of(Self::load as *const () as usize)],
+            system_code: [
+                code_of(libc::getauxval as *const () as usize),
+                code_of(Self::load as *const () as usize),
+            ],
         };
         config.warn_of_other_builds();
         config
     }
 
     pub fn is_system_code(&self, address: usize) -> bool {
-        self.system_code.iter().any(|range| range.contains(&address))
+        self.system_code
+            .iter()
+            .any(|range| range.contains(&address))
     }
 
     pub fn is_own_code(&self, address: usize) -> bool {
@@ -77,7 +97,10 @@ impl Config {
     pub fn warn_of_other_program(&self) {
         if !self.hinted_modules.is_empty()
             && let Some(program) = Loaded::containing(entry_point()).map(|module| module.describe())
-            && self.hinted_modules.iter().all(|hinted| hinted.build != program.build)
+            && self
+                .hinted_modules
+                .iter()
+                .all(|hinted| hinted.build != program.build)
         {
             self.warn_of_stale_hints(&program);
         }
@@ -87,11 +110,18 @@ impl Config {
         if self.hinted_modules.is_empty() {
             return;
         }
-        let stale = Loaded::all().map(|module| module.describe()).find(|module| {
-            let label = hints::label(module);
-            self.hinted_modules.iter().any(|hinted| hinted.path == label)
-                && self.hinted_modules.iter().all(|hinted| hinted.build != module.build)
-        });
+        let stale = Loaded::all()
+            .map(|module| module.describe())
+            .find(|module| {
+                let label = hints::label(module);
+                self.hinted_modules
+                    .iter()
+                    .any(|hinted| hinted.path == label)
+                    && self
+                        .hinted_modules
+                        .iter()
+                        .all(|hinted| hinted.build != module.build)
+            });
         if let Some(module) = stale {
             self.warn_of_stale_hints(&module);
             self.hinted_modules.clear();
@@ -99,12 +129,20 @@ impl Config {
     }
 
     fn warn_of_stale_hints(&self, module: &Module) {
-        let path = self.settings.hints.as_deref().unwrap_or(Path::new("")).display();
-        say::say(self, &Message::new(format!(
-            "warning: the hints in {path} are for another build than this {}, so its sites go \
+        let path = self
+            .settings
+            .hints
+            .as_deref()
+            .unwrap_or(Path::new(""))
+            .display();
+        say::say(
+            self,
+            &Message::new(format!(
+                "warning: the hints in {path} are for another build than this {}, so its sites go \
              without; run parrot tune again",
-            module.name()
-        )));
+                module.name()
+            )),
+        );
     }
 }
 
@@ -115,9 +153,14 @@ pub fn entry_point() -> usize {
 
 fn read_hints(path: &Path) -> Hints {
     let refuse = |problem: String| -> ! {
-        say::fail(&format!("{} accepts a file written by parrot tune, but {}: {problem}", settings::HINTS, path.display()))
+        say::fail(&format!(
+            "{} accepts a file written by parrot tune, but {}: {problem}",
+            settings::HINTS,
+            path.display()
+        ))
     };
-    let bytes = file::read(path, hints::MAX_BYTES).unwrap_or_else(|error| refuse(error.to_string()));
+    let bytes =
+        file::read(path, hints::MAX_BYTES).unwrap_or_else(|error| refuse(error.to_string()));
     Hints::parse(&bytes).unwrap_or_else(|error| refuse(error.to_string()))
 }
 
@@ -125,10 +168,17 @@ fn read_hints(path: &Path) -> Hints {
 /// than after a long run if they cannot be written.
 fn check_outputs(settings: &mut Settings) {
     let refuse = |variable: &str, path: &Path, error: std::io::Error| -> ! {
-        say::fail(&format!("{variable} accepts a path that can be written, but {}: {error}", path.display()))
+        say::fail(&format!(
+            "{variable} accepts a path that can be written, but {}: {error}",
+            path.display()
+        ))
     };
-    let absolute = |path: &mut PathBuf| *path = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
-    for (variable, path) in [(settings::REPORT, &mut settings.report), (settings::MEASURE, &mut settings.measure)] {
+    let absolute =
+        |path: &mut PathBuf| *path = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
+    for (variable, path) in [
+        (settings::REPORT, &mut settings.report),
+        (settings::MEASURE, &mut settings.measure),
+    ] {
         if let Some(path) = path {
             absolute(path);
             File::open_to_append(path).unwrap_or_else(|error| refuse(variable, path, error));
@@ -137,6 +187,7 @@ fn check_outputs(settings: &mut Settings) {
     if let Some(path) = &mut settings.trace {
         absolute(path);
         let folder = path.parent().unwrap_or(path);
-        File::open(folder, libc::O_PATH | libc::O_DIRECTORY).unwrap_or_else(|error| refuse(settings::TRACE, path, error));
+        File::open(folder, libc::O_PATH | libc::O_DIRECTORY)
+            .unwrap_or_else(|error| refuse(settings::TRACE, path, error));
     }
 }

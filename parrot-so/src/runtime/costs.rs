@@ -32,25 +32,39 @@ pub fn after_request(config: &Config, site: &Node, hands_out_work: bool) -> Cost
     let turn = config.settings.turn_ns;
     match site.hint {
         Some(hint) => hinted(hint.cost.max(LEAST)),
-        None => Cost { weight: if hands_out_work { turn * WORK_TURNS } else { turn }, nanos: turn },
+        None => Cost {
+            weight: if hands_out_work {
+                turn * WORK_TURNS
+            } else {
+                turn
+            },
+            nanos: turn,
+        },
     }
 }
 
 /// The cost of the code after a call that took no turn.
 #[inline]
 pub fn after_leased_call(config: &Config, site: &Node) -> Cost {
-    site.hint.map_or_else(|| of_leased_calls(config, 1), |hint| hinted(hint.cost))
+    site.hint
+        .map_or_else(|| of_leased_calls(config, 1), |hint| hinted(hint.cost))
 }
 
 /// Each weighs a whole turn, so that other threads get the share that round-robin gives them.
 #[inline]
 pub fn of_leased_calls(config: &Config, calls: u64) -> Cost {
     let turns = calls * config.settings.turn_ns;
-    Cost { weight: turns, nanos: turns / LEASED_CALLS_PER_TURN }
+    Cost {
+        weight: turns,
+        nanos: turns / LEASED_CALLS_PER_TURN,
+    }
 }
 
 fn hinted(nanos: u64) -> Cost {
-    Cost { weight: nanos.min(HEAVIEST), nanos: nanos.min(LONGEST) }
+    Cost {
+        weight: nanos.min(HEAVIEST),
+        nanos: nanos.min(LONGEST),
+    }
 }
 
 /// Times the program's code between calls, for traces and for `parrot tune`. What it measures

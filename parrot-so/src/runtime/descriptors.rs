@@ -34,13 +34,20 @@ pub enum Kind {
 }
 
 const KINDS: [Kind; 10] = {
-    use Kind::{Child, File, Inherited, Network, Other, OwnEpoll, OwnEvent, OwnPipe, OwnSocket, Terminal};
-    [File, Terminal, Inherited, OwnPipe, OwnSocket, OwnEvent, OwnEpoll, Network, Child, Other]
+    use Kind::{
+        Child, File, Inherited, Network, Other, OwnEpoll, OwnEvent, OwnPipe, OwnSocket, Terminal,
+    };
+    [
+        File, Terminal, Inherited, OwnPipe, OwnSocket, OwnEvent, OwnEpoll, Network, Child, Other,
+    ]
 };
 
 impl Kind {
     pub fn is_own(self) -> bool {
-        matches!(self, Self::OwnPipe | Self::OwnSocket | Self::OwnEvent | Self::OwnEpoll)
+        matches!(
+            self,
+            Self::OwnPipe | Self::OwnSocket | Self::OwnEvent | Self::OwnEpoll
+        )
     }
 
     /// The cause that waiting for input here is, if it is one.
@@ -66,7 +73,12 @@ struct Entry {
 }
 
 static ENTRIES: [Entry; TRACKED] = [const {
-    Entry { tag: Tag::new(), kind: AtomicU8::new(0), aliased: AtomicBool::new(false), forks: AtomicU32::new(0) }
+    Entry {
+        tag: Tag::new(),
+        kind: AtomicU8::new(0),
+        aliased: AtomicBool::new(false),
+        forks: AtomicU32::new(0),
+    }
 }; TRACKED];
 /// One more than the highest descriptor whose entry has been touched.
 static USED: AtomicUsize = AtomicUsize::new(0);
@@ -88,17 +100,22 @@ fn decode(code: u8) -> Option<Kind> {
 
 #[inline]
 pub fn kind(fd: c_int) -> Kind {
-    let Some((entry, kind)) = entry(fd).and_then(|entry| Some((entry, decode(entry.kind.load(Relaxed))?))) else {
+    let Some((entry, kind)) =
+        entry(fd).and_then(|entry| Some((entry, decode(entry.kind.load(Relaxed))?)))
+    else {
         return examine(fd);
     };
-    let shared = matches!(kind, Kind::OwnPipe | Kind::OwnSocket) && entry.forks.load(Relaxed) != FORKS.load(Relaxed);
+    let shared = matches!(kind, Kind::OwnPipe | Kind::OwnSocket)
+        && entry.forks.load(Relaxed) != FORKS.load(Relaxed);
     if shared { Kind::Child } else { kind }
 }
 
 #[inline]
 pub fn tag(fd: c_int) -> &'static Tag {
     let is_console = fd == libc::STDOUT_FILENO || fd == libc::STDERR_FILENO;
-    entry(fd).filter(|entry| !is_console && !entry.aliased.load(Relaxed)).map_or(&SHARED_TAG, |entry| &entry.tag)
+    entry(fd)
+        .filter(|entry| !is_console && !entry.aliased.load(Relaxed))
+        .map_or(&SHARED_TAG, |entry| &entry.tag)
 }
 
 pub fn set_kind(fd: c_int, kind: Kind) {
@@ -117,7 +134,10 @@ pub fn opened(fd: c_int, kind: Kind) {
 pub fn duplicated(old: c_int, new: c_int) {
     let kind = kind(old);
     opened(new, kind);
-    entry(old).into_iter().chain(entry(new)).for_each(|entry| entry.aliased.store(true, Relaxed));
+    entry(old)
+        .into_iter()
+        .chain(entry(new))
+        .for_each(|entry| entry.aliased.store(true, Relaxed));
 }
 
 pub fn forget(fd: c_int) {
@@ -129,7 +149,9 @@ pub fn forget(fd: c_int) {
 }
 
 pub fn forget_range(first: u32, last: u32) {
-    (first as usize..USED.load(Relaxed)).take_while(|&fd| fd <= last as usize).for_each(|fd| forget(fd as c_int));
+    (first as usize..USED.load(Relaxed))
+        .take_while(|&fd| fd <= last as usize)
+        .for_each(|fd| forget(fd as c_int));
 }
 
 /// Whether the descriptor is known to be the process's own, without examining it.
@@ -147,7 +169,11 @@ pub fn epoll_watches(fd: c_int) {
         kind if kind.is_own() => {}
         Kind::Network => EPOLL_OUTSIDE.store(Kind::Network as u8 + 1, Relaxed),
         kind => {
-            let kind = if kind.cause().is_some() { kind } else { Kind::Other };
+            let kind = if kind.cause().is_some() {
+                kind
+            } else {
+                Kind::Other
+            };
             let _ = EPOLL_OUTSIDE.compare_exchange(0, kind as u8 + 1, Relaxed, Relaxed);
         }
     }
@@ -156,7 +182,9 @@ pub fn epoll_watches(fd: c_int) {
 /// Like [`kind`], but an epoll instance counts as what it watches.
 pub fn kind_for_polling(fd: c_int) -> Kind {
     let kind = kind(fd);
-    decode(EPOLL_OUTSIDE.load(Relaxed)).filter(|_| kind == Kind::OwnEpoll).unwrap_or(kind)
+    decode(EPOLL_OUTSIDE.load(Relaxed))
+        .filter(|_| kind == Kind::OwnEpoll)
+        .unwrap_or(kind)
 }
 
 #[cold]

@@ -14,9 +14,9 @@ use super::config::entry_point;
 use super::process::{Core, Process};
 use super::request::How;
 use super::{descriptors, say, thread};
+use crate::os::file;
 use crate::os::modules::Loaded;
 use crate::os::sys::{self, NANOS_PER_MILLI};
-use crate::os::file;
 
 static EXIT: Name = Name("exit");
 
@@ -24,13 +24,19 @@ static EXIT: Name = Name("exit");
 /// runs after the program's handlers and after every destructor.
 pub fn arrange() {
     unsafe extern "C" {
-        fn __cxa_atexit(handler: extern "C-unwind" fn(*mut c_void), argument: *mut c_void, library: *mut c_void) -> c_int;
+        fn __cxa_atexit(
+            handler: extern "C-unwind" fn(*mut c_void),
+            argument: *mut c_void,
+            library: *mut c_void,
+        ) -> c_int;
     }
     extern "C-unwind" fn at_exit(_: *mut c_void) {
         match Call::internal(&EXIT) {
             Some(call) => call.end_process(),
             // The last thread has ended, after the first called `pthread_exit`.
-            None => Process::current().into_iter().for_each(|process| finish(process, None)),
+            None => Process::current()
+                .into_iter()
+                .for_each(|process| finish(process, None)),
         }
     }
     // SAFETY: the handler is sound to call at exit, and the library is never unloaded.
@@ -46,8 +52,19 @@ impl Call {
             let console = &descriptors::SHARED_TAG;
             let key = console.identity.key();
             // Locking the console takes its lease away from a thread that prints with no turns.
-            let lock = Op::Lock { key, patience: Patience::Forever, leasing: Leasing::Earned, robust: false };
-            self.ask_patiently(|| lock, How { subject: Some(console.subject()), ..how });
+            let lock = Op::Lock {
+                key,
+                patience: Patience::Forever,
+                leasing: Leasing::Earned,
+                robust: false,
+            };
+            self.ask_patiently(
+                || lock,
+                How {
+                    subject: Some(console.subject()),
+                    ..how
+                },
+            );
             self.thread.passing_lock.store(key.0, Relaxed);
             self.ask_patiently(|| Op::Pause, how);
         }
@@ -64,11 +81,15 @@ pub fn stop(process: &Process) -> ! {
 /// Writes the report, the measurements and the end of the trace, once.
 pub fn finish(process: &Process, signal: Option<c_int>) {
     // A crash may have left the lock held for good.
-    let attempt = |attempt| {
- sys::sleep(attempt * 100);
- process.core.try_lock()
-};
-    let core = if signal.is_some() { (0..2000).find_map(attempt) } else { Some(process.core.lock()) };
+    let attempt = |attempt: u64| {
+        sys::sleep(attempt * 100);
+        process.core.try_lock()
+    };
+    let core = if signal.is_some() {
+        (0..2000).find_map(attempt)
+    } else {
+        Some(process.core.lock())
+    };
     let Some(mut core) = core else { return };
     let Core { scheduler, world } = &mut *core;
     if std::mem::replace(&mut world.reported, true) {
@@ -80,7 +101,11 @@ pub fn finish(process: &Process, signal: Option<c_int>) {
     if signal.is_some_and(super::signals::is_own_doing)
         && let Some(answer) = thread::current().and_then(|thread| thread.last_answer.get())
     {
-        summary = Summary { turns: answer.turns, schedule: answer.schedule, ..summary };
+        summary = Summary {
+            turns: answer.turns,
+            schedule: answer.schedule,
+            ..summary
+        };
     }
     if let Some(tracer) = &mut world.tracer {
         tracer.end(summary);
@@ -99,26 +124,40 @@ pub fn finish(process: &Process, signal: Option<c_int>) {
             signal,
         };
         if let Err(error) = file::append_json(path, &report) {
-            say::say(process.config, &Message::new(format!("warning: no report in {}: {error}", path.display())));
+            say::say(
+                process.config,
+                &Message::new(format!("warning: no report in {}: {error}", path.display())),
+            );
         }
     }
     if let Some(path) = settings.measure.as_ref().filter(|_| summary.threads > 1) {
         let _ = measurement(process).map(|measurement| file::append_json(path, &measurement));
     }
-    if let Some(advice) = world.held_up.as_mut().and_then(|held_up| held_up.advice(process, summary)) {
+    if let Some(advice) = world
+        .held_up
+        .as_mut()
+        .and_then(|held_up| held_up.advice(process, summary))
+    {
         say::say(process.config, &advice);
     }
 }
 
 fn measurement(process: &Process) -> Option<Measurement> {
-    let reached = process.sites.all().into_iter().filter(|site| site.count.load(Relaxed) > 0);
+    let reached = process
+        .sites
+        .all()
+        .into_iter()
+        .filter(|site| site.count.load(Relaxed) > 0);
     let sites = reached.map(|site| SiteMeasurement {
         location: site.location(),
         count: site.count.load(Relaxed),
         cpu_nanos: site.cpu_nanos.load(Relaxed),
         locks: site.locks.load(Relaxed),
     });
-    Some(Measurement { program: Loaded::containing(entry_point())?.describe(), sites: sites.collect() })
+    Some(Measurement {
+        program: Loaded::containing(entry_point())?.describe(),
+        sites: sites.collect(),
+    })
 }
 
 /// How much of the run some thread spent waiting for another's turn.
@@ -130,7 +169,11 @@ pub struct HeldUp {
 
 impl HeldUp {
     pub fn new() -> Self {
-        Self { started: sys::monotonic(), since: None, nanos: 0 }
+        Self {
+            started: sys::monotonic(),
+            since: None,
+            nanos: 0,
+        }
     }
 
     pub fn update(&mut self, held_up: bool) {

@@ -107,7 +107,15 @@ struct Sleeper<'a> {
 impl<'a> Sleeper<'a> {
     fn new(call: &'a Call, waiting: &'a Waiting<'a>) -> Self {
         let next_tick = Some(sys::monotonic() + TICK);
-        Self { call, waiting, next_tick, knock: None, minded_signals: false, overdue: None, standstill: (0, 0) }
+        Self {
+            call,
+            waiting,
+            next_tick,
+            knock: None,
+            minded_signals: false,
+            overdue: None,
+            standstill: (0, 0),
+        }
     }
 
     #[inline(never)]
@@ -119,7 +127,11 @@ impl<'a> Sleeper<'a> {
             }
             let naps = [self.mind_outside(), self.mind_timeout(), self.mind_ticks()];
             let nap = naps.into_iter().flatten().min();
-            match self.waiting.lookout.filter(|_| self.knock.is_none() && !self.minded_signals) {
+            match self
+                .waiting
+                .lookout
+                .filter(|_| self.knock.is_none() && !self.minded_signals)
+            {
                 Some(lookout) => self.knock = lookout.sleep(thread, nap),
                 None => thread.mailbox.sleep(nap),
             }
@@ -138,7 +150,11 @@ impl<'a> Sleeper<'a> {
         if signalled {
             signals::die_if_fatal(thread);
         }
-        let cause = if signalled { Cause::Signal } else { self.knock? };
+        let cause = if signalled {
+            Cause::Signal
+        } else {
+            self.knock?
+        };
         let id = thread.id.get();
         let settled = self.with_core(|scheduler, world| {
             if self.call.process().acting.load(Acquire) {
@@ -158,7 +174,8 @@ impl<'a> Sleeper<'a> {
         }
         self.minded_signals |= signalled;
         self.knock = None;
-        self.next_tick.get_or_insert_with(|| sys::monotonic() + TICK);
+        self.next_tick
+            .get_or_insert_with(|| sys::monotonic() + TICK);
         None
     }
 
@@ -172,7 +189,8 @@ impl<'a> Sleeper<'a> {
                 if self.call.thread.mailbox.answer().is_none() {
                     self.with_core(|scheduler, world| self.press_timeout(scheduler, world));
                 }
-                self.next_tick.get_or_insert_with(|| sys::monotonic() + TICK);
+                self.next_tick
+                    .get_or_insert_with(|| sys::monotonic() + TICK);
                 None
             }
             // Somebody may set the wall clock meanwhile.
@@ -186,7 +204,9 @@ impl<'a> Sleeper<'a> {
         if self.next_tick.is_none_or(|tick| now >= tick) {
             self.overdue = self.overdue.map(|nanos| nanos + TICK);
             let process = self.call.process();
-            self.next_tick = process.with_core(|scheduler, world| self.tick(scheduler, world)).map(|nap| now + nap);
+            self.next_tick = process
+                .with_core(|scheduler, world| self.tick(scheduler, world))
+                .map(|nap| now + nap);
         }
         self.next_tick.map(|tick| tick.saturating_sub(now))
     }
@@ -197,30 +217,50 @@ impl<'a> Sleeper<'a> {
             return None;
         }
         let pressing = self.press_timeout(scheduler, world);
-        let patience = if thread.impatient.get() { Some(SHORT_PATIENCE) } else { self.waiting.patience };
-        let waits_for_turn = !scheduler.is_blocked(thread.id.get()) || self.waiting.patience.is_some();
+        let patience = if thread.impatient.get() {
+            Some(SHORT_PATIENCE)
+        } else {
+            self.waiting.patience
+        };
+        let waits_for_turn =
+            !scheduler.is_blocked(thread.id.get()) || self.waiting.patience.is_some();
         let patience = patience.filter(|_| waits_for_turn);
         if let Some(patience) = patience {
             let turns = scheduler.summary().turns;
-            self.standstill = (turns, if turns == self.standstill.0 { self.standstill.1 + TICK } else { 0 });
+            self.standstill = (
+                turns,
+                if turns == self.standstill.0 {
+                    self.standstill.1 + TICK
+                } else {
+                    0
+                },
+            );
             if self.standstill.1 >= patience {
                 watch::set_holder_aside(scheduler, world);
             }
         }
         let watching = watch::tick(thread.id.get(), scheduler, world);
-        if pressing || patience.is_some() { Some(TICK) } else { watching }
+        if pressing || patience.is_some() {
+            Some(TICK)
+        } else {
+            watching
+        }
     }
 
     /// Fires a timeout that is far overdue. Says whether it is ripe and still has to fire.
     fn press_timeout(&self, scheduler: &mut Scheduler, world: &mut World) -> bool {
         let (thread, id) = (self.call.thread, self.call.thread.id.get());
-        let (Some(timeout), Some(overdue)) = (self.waiting.timeout, self.overdue) else { return false };
+        let (Some(timeout), Some(overdue)) = (self.waiting.timeout, self.overdue) else {
+            return false;
+        };
         if !scheduler.may_time_out(id) {
             return false;
         }
         // Once one timeout has fired by real time, waiting for the others would gain nothing.
         if overdue >= timeout.grace || world.causes.contains(Cause::Timeout) {
-            thread.impatient.set(thread.impatient.get() || overdue >= timeout.grace);
+            thread
+                .impatient
+                .set(thread.impatient.get() || overdue >= timeout.grace);
             return !scheduler.expire(id, world);
         }
         true

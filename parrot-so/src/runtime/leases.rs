@@ -46,7 +46,10 @@ impl Leases {
     #[inline(always)]
     pub fn remove(&self, key: Key) -> bool {
         let count = self.held_count.get();
-        let Some(index) = self.held[..count].iter().rposition(|held| held.get().0 == key.0) else {
+        let Some(index) = self.held[..count]
+            .iter()
+            .rposition(|held| held.get().0 == key.0)
+        else {
             return false;
         };
         self.held[index].set(self.held[count - 1].get());
@@ -56,15 +59,22 @@ impl Leases {
 
     #[inline]
     pub fn drain(&self) -> impl Iterator<Item = (Key, usize)> {
-        self.held[..self.held_count.take()].iter().map(|held| (Key(held.get().0), held.get().1))
+        self.held[..self.held_count.take()]
+            .iter()
+            .map(|held| (Key(held.get().0), held.get().1))
     }
 
     /// Adds `cost` to what the thread owes, and gives the total.
     #[inline]
     pub fn owe(&self, config: &Config, cost: Cost) -> Cost {
         let locks = self.counted_credit.replace(self.credit.get()) - self.credit.get();
-        let calls = if self.per_site.get() { 0 } else { 2 * u64::from(locks) };
-        self.debt.set(self.debt.get() + cost + costs::of_leased_calls(config, calls));
+        let calls = if self.per_site.get() {
+            0
+        } else {
+            2 * u64::from(locks)
+        };
+        self.debt
+            .set(self.debt.get() + cost + costs::of_leased_calls(config, calls));
         self.debt.get()
     }
 
@@ -104,7 +114,10 @@ impl Call {
         thread.enter();
         let credit = leases.credit.get();
         let leased = credit > 0 && Lease(tag.lease.load(Relaxed)).is_granted_to(thread.id.get());
-        let key = tag.identity.known_key().filter(|_| leased || thread.solo.get());
+        let key = tag
+            .identity
+            .known_key()
+            .filter(|_| leased || thread.solo.get());
         let locked = match key {
             Some(key) if leases.held_count.get() < MOST_HELD && really_lock() => {
                 leases.push(key, self.return_address());

@@ -26,7 +26,11 @@ static START: Name = Name(THREAD_START);
 static EXIT: Name = Name("thread_exit");
 
 /// The record of a process's first thread: a new one, or the one that called `fork`.
-pub fn first_thread(config: &Config, id: ThreadId, inherited: Option<&'static Thread>) -> &'static Thread {
+pub fn first_thread(
+    config: &Config,
+    id: ThreadId,
+    inherited: Option<&'static Thread>,
+) -> &'static Thread {
     let thread = inherited.unwrap_or_else(|| new_record(config, id));
     thread.id.set(id);
     thread.permanent.set(true);
@@ -45,7 +49,10 @@ pub fn first_thread(config: &Config, id: ThreadId, inherited: Option<&'static Th
 fn new_record(config: &Config, id: ThreadId) -> &'static Thread {
     let thread: &Thread = Box::leak(Box::default());
     thread.id.set(id);
-    thread.leases.per_site.set(!config.hints.is_empty() || config.settings.measure.is_some());
+    thread
+        .leases
+        .per_site
+        .set(!config.hints.is_empty() || config.settings.measure.is_some());
     thread
 }
 
@@ -70,7 +77,10 @@ pub fn adopt(process: &'static Process, name: &'static Name, caller: Caller) -> 
         THREADS_RESERVED.store(scheduler.threads_reserved(), Relaxed);
         thread.foreign.set(true);
         thread.unordered.set(true);
-        thread.absence.store(absence_code(parrot_sched::Cause::ForeignThread, true), Relaxed);
+        thread.absence.store(
+            absence_code(parrot_sched::Cause::ForeignThread, true),
+            Relaxed,
+        );
         world.enrol(thread);
         thread
     });
@@ -94,9 +104,15 @@ impl Call {
         let parent = self.thread;
         if parent.solo.take() {
             parent.inside(|| self.process().config.warn_of_other_program());
-            self.with_core(|_, world| world.handles.insert(parent.handle.load(Relaxed), parent.id.get()));
+            self.with_core(|_, world| {
+                world
+                    .handles
+                    .insert(parent.handle.load(Relaxed), parent.id.get())
+            });
             arrange_retirement();
-            parent.unordered.set(parent.pcs_depth.get() > 0 && !self.process().config.serial);
+            parent
+                .unordered
+                .set(parent.pcs_depth.get() > 0 && !self.process().config.serial);
         }
         self.with_core(|scheduler, world| {
             let id = scheduler.reserve();
@@ -106,7 +122,9 @@ impl Call {
             thread.last_answer.set(parent.last_answer.get());
             thread.readings.inherit(&parent.readings);
             let start = world.sites.of_addresses(&START, [routine + 1]);
-            thread.last_site.store(std::ptr::from_ref(start).cast_mut(), Relaxed);
+            thread
+                .last_site
+                .store(std::ptr::from_ref(start).cast_mut(), Relaxed);
             world.enrol(thread);
             Newborn { thread, id, start }
         })
@@ -116,7 +134,10 @@ impl Call {
     /// starts threads never waits for the first of them to reach its first call.
     pub fn bear(&self, child: Newborn) {
         let cost = costs::after_request(self.process().config, child.start, false);
-        self.post(Op::Spawn { child: child.id, cost });
+        self.post(Op::Spawn {
+            child: child.id,
+            cost,
+        });
     }
 
     /// Forgets a thread that libc could not start.
@@ -145,7 +166,12 @@ impl Newborn {
         let thread = self.thread;
         thread.enter();
         thread.attach();
-        let call = Call { thread, name: &START, caller: Caller { sp: 0, bp: 0 }, is_end: false };
+        let call = Call {
+            thread,
+            name: &START,
+            caller: Caller { sp: 0, bp: 0 },
+            is_end: false,
+        };
         self.publish(&call, thread.handle.load(Relaxed), store_handle);
         if call.process().config.serial {
             handoff::await_answer(&call, false, &Waiting::default());
@@ -163,7 +189,9 @@ impl Newborn {
 pub fn arrange_retirement() -> bool {
     static KEY_PLUS_ONE: OnceNonZeroUsize = OnceNonZeroUsize::new();
     extern "C" fn next_round(_: *mut c_void) {
-        let Some(thread) = thread::current() else { return };
+        let Some(thread) = thread::current() else {
+            return;
+        };
         thread.exit_rounds.set(thread.exit_rounds.get() + 1);
         if thread.exit_rounds.get() == DESTRUCTOR_ROUNDS || !arrange_retirement() {
             retire();
@@ -173,15 +201,21 @@ pub fn arrange_retirement() -> bool {
         let mut key = 0;
         // SAFETY: `key` is writable, and the library is never unloaded.
         let created = unsafe { libc::pthread_key_create(&mut key, Some(next_round)) } == 0;
-        std::num::NonZeroUsize::new(key as usize + 1).filter(|_| created).ok_or(())
+        std::num::NonZeroUsize::new(key as usize + 1)
+            .filter(|_| created)
+            .ok_or(())
     });
     // SAFETY: the key is ours, and its value is never read.
-    key.is_ok_and(|key| unsafe { libc::pthread_setspecific(key.get() as u32 - 1, std::ptr::dangling()) } == 0)
+    key.is_ok_and(
+        |key| unsafe { libc::pthread_setspecific(key.get() as u32 - 1, std::ptr::dangling()) } == 0,
+    )
 }
 
 /// Submits the calling thread's exit. Its record may be freed at once.
 pub fn retire() {
-    let Some(call) = Call::internal(&EXIT) else { return };
+    let Some(call) = Call::internal(&EXIT) else {
+        return;
+    };
     let (thread, process) = (call.thread, call.process());
     crate::wrap::openmp::disband_teams(&call);
     // A handler could no longer reach the scheduler. glibc does the same a moment later.
@@ -203,7 +237,11 @@ pub fn await_death(process: &Process) {
     if process.dying.load(Relaxed) != 0 {
         let tid = process.dying.swap(0, Relaxed);
         for look in (0..LOOKS).take_while(|_| sys::signal_thread(tid, 0)) {
-            if look < 20 { sys::yield_core() } else { sys::sleep(look * 1000) }
+            if look < 20 {
+                sys::yield_core()
+            } else {
+                sys::sleep(look * 1000)
+            }
         }
     }
 }

@@ -75,7 +75,9 @@ impl Mailbox {
 
     /// Makes a waiting thread look around without answering it.
     pub fn nudge(&self) -> Option<Wake> {
-        let before = self.state.fetch_update(AcqRel, Relaxed, |state| (state != ANSWERED).then_some(NUDGED));
+        let before = self.state.fetch_update(AcqRel, Relaxed, |state| {
+            (state != ANSWERED).then_some(NUDGED)
+        });
         Self::wake_for(before.ok()?, &raw const self.state)
     }
 
@@ -95,23 +97,31 @@ impl Mailbox {
     #[inline]
     pub fn answer(&self) -> Option<Answer> {
         // SAFETY: `ANSWERED` is stored after the answer, which stays until the next request.
-        (self.state.load(Acquire) == ANSWERED).then(|| unsafe { (*self.answer.get()).assume_init() })
+        (self.state.load(Acquire) == ANSWERED)
+            .then(|| unsafe { (*self.answer.get()).assume_init() })
     }
 
     /// Takes the answer if it has come, and otherwise goes back to waiting awake.
     pub fn get_up(&self) -> Option<Answer> {
-        let _ = self.state.fetch_update(AcqRel, Acquire, |state| (state != ANSWERED).then_some(WAITING));
+        let _ = self.state.fetch_update(AcqRel, Acquire, |state| {
+            (state != ANSWERED).then_some(WAITING)
+        });
         self.answer()
     }
 
     /// Announces a sleep on the word that it returns, unless there is news already.
     pub fn lie_down(&self) -> Option<&AtomicU32> {
-        self.state.compare_exchange(WAITING, ASLEEP, AcqRel, Relaxed).ok().map(|_| &self.state)
+        self.state
+            .compare_exchange(WAITING, ASLEEP, AcqRel, Relaxed)
+            .ok()
+            .map(|_| &self.state)
     }
 
     /// Announces a sleep in a system call, unless there is news already.
     pub fn lie_down_in_call(&self, tid: libc::pid_t) -> bool {
-        self.state.compare_exchange(WAITING, ASLEEP_IN_CALL + tid as u32, AcqRel, Relaxed).is_ok()
+        self.state
+            .compare_exchange(WAITING, ASLEEP_IN_CALL + tid as u32, AcqRel, Relaxed)
+            .is_ok()
     }
 
     pub fn sleep(&self, nanos: Option<u64>) {

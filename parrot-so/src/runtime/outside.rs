@@ -19,7 +19,13 @@ impl Call {
     pub fn leave_rotation(&self, cause: Cause, certain: bool) {
         let absence = self.thread.absence.load(Relaxed);
         if absence != absence_code(cause, true) && absence != absence_code(cause, certain) {
-            self.post_as(Op::Leave { cause, certain }, How { ordered: true, ..How::keeping_turn() });
+            self.post_as(
+                Op::Leave { cause, certain },
+                How {
+                    ordered: true,
+                    ..How::keeping_turn()
+                },
+            );
         }
     }
 
@@ -43,7 +49,13 @@ impl Call {
         } else if !certain && !thread.inside(|| self.site().has_caused(cause)) {
             // The thread stays out until it needs a turn, which may be never. Coming back for a
             // moment has the scheduler judge this return now.
-            self.post_as(Op::Leave { cause, certain }, How { ordered: true, ..How::keeping_turn() });
+            self.post_as(
+                Op::Leave { cause, certain },
+                How {
+                    ordered: true,
+                    ..How::keeping_turn()
+                },
+            );
         }
         result
     }
@@ -71,8 +83,12 @@ impl Call {
         let acting = &self.process().acting;
         self.thread.inside(|| {
             acting.store(true, Release);
-            let how = How { ordered: true, ..How::keeping_turn() };
-            let done = cancel::uncancellably(work).map(|result| (result, self.ask_patiently(|| announce, how)));
+            let how = How {
+                ordered: true,
+                ..How::keeping_turn()
+            };
+            let done = cancel::uncancellably(work)
+                .map(|result| (result, self.ask_patiently(|| announce, how)));
             acting.store(false, Release);
             if done.is_some() {
                 self.pass_turn();
@@ -83,6 +99,7 @@ impl Call {
 
     /// Like [`act`](Self::act), for work that always gives a result.
     pub fn act_once<R>(&self, announce: Op, work: impl FnOnce() -> R) -> (R, Outcome) {
-        self.act(announce, || Some(work())).expect("the work gave a result")
+        self.act(announce, || Some(work()))
+            .expect("the work gave a result")
     }
 }

@@ -55,16 +55,23 @@ unsafe extern "C-unwind" fn handle(signal: c_int, info: *mut siginfo_t, context:
     // SAFETY: the kernel passes a live `siginfo_t`, and glibc's handler takes the same arguments.
     unsafe {
         if (*info).si_code != libc::SI_QUEUE {
-            return std::mem::transmute::<usize, Handler>(GLIBC_HANDLER.load(Relaxed))(signal, info, context);
+            return std::mem::transmute::<usize, Handler>(GLIBC_HANDLER.load(Relaxed))(
+                signal, info, context,
+            );
         }
     }
-    let (Some(thread), Some(process)) = (thread::current(), Process::current()) else { return };
+    let (Some(thread), Some(process)) = (thread::current(), Process::current()) else {
+        return;
+    };
     thread.cut_call_short();
     // SAFETY: the kernel passes the interrupted context, which is ours to change.
     let context = unsafe { &mut *context.cast::<ucontext_t>() };
     thread.probe.respond(context);
     // From inside a wrapper the thread finds out at its next request, or from the next poke.
-    if !process.config.is_own_code(context.uc_mcontext.gregs[libc::REG_RIP as usize] as usize) {
+    if !process
+        .config
+        .is_own_code(context.uc_mcontext.gregs[libc::REG_RIP as usize] as usize)
+    {
         cancel::act_if_asynchronous(thread);
     }
 }

@@ -60,7 +60,11 @@ impl Sample {
 
     /// How many general registers differ, unless floating-point ones do.
     pub fn distance(&self, other: &Self) -> Option<usize> {
-        let differing = self.registers.iter().zip(&other.registers).filter(|(ours, theirs)| ours != theirs);
+        let differing = self
+            .registers
+            .iter()
+            .zip(&other.registers)
+            .filter(|(ours, theirs)| ours != theirs);
         (self.floats == other.floats).then(|| differing.count())
     }
 
@@ -95,16 +99,25 @@ impl Probe {
     /// Asks for a sample at the next poke, unless the thread is still stepping.
     pub fn request(&self, step: bool) -> bool {
         let wanted = if step { STEP } else { LOOK };
-        self.state.fetch_update(Release, Acquire, |state| (state != STEPPING).then_some(wanted)).is_ok()
+        self.state
+            .fetch_update(Release, Acquire, |state| {
+                (state != STEPPING).then_some(wanted)
+            })
+            .is_ok()
     }
 
     pub fn collect(&self) -> Option<Sample> {
-        self.state.compare_exchange(READY, IDLE, Acquire, Acquire).ok().map(|_| self.sample.get())
+        self.state
+            .compare_exchange(READY, IDLE, Acquire, Acquire)
+            .ok()
+            .map(|_| self.sample.get())
     }
 
     /// Handles a poke.
     pub fn respond(&self, context: &mut ucontext_t) {
-        let taken = self.state.fetch_update(Acquire, Acquire, |state| [LOOK, STEP].contains(&state).then_some(STEPPING));
+        let taken = self.state.fetch_update(Acquire, Acquire, |state| {
+            [LOOK, STEP].contains(&state).then_some(STEPPING)
+        });
         let Ok(request) = taken else { return };
         self.sample.set(Sample::of(context));
         if request == LOOK {
@@ -112,7 +125,10 @@ impl Probe {
         }
         let trap = signal_bit(libc::SIGTRAP);
         let trap_was_blocked = *kernel_mask(context) & trap != 0;
-        self.stepper.replace(Stepper { trap_was_blocked, ..Stepper::default() });
+        self.stepper.replace(Stepper {
+            trap_was_blocked,
+            ..Stepper::default()
+        });
         *kernel_mask(context) &= !trap;
         context.uc_mcontext.gregs[REG_EFL as usize] |= TRAP_FLAG;
         self.step(context);
@@ -120,14 +136,23 @@ impl Probe {
 
     /// Handles a SIGTRAP, and says whether it was ours.
     pub fn step(&self, context: &mut ucontext_t) -> bool {
-        let is_ours = context.uc_mcontext.gregs[REG_EFL as usize] & TRAP_FLAG != 0 && self.state.load(Acquire) == STEPPING;
-        let Some(mut stepper) = is_ours.then(|| self.stepper.try_borrow_mut().ok()).flatten() else { return false };
+        let is_ours = context.uc_mcontext.gregs[REG_EFL as usize] & TRAP_FLAG != 0
+            && self.state.load(Acquire) == STEPPING;
+        let Some(mut stepper) = is_ours
+            .then(|| self.stepper.try_borrow_mut().ok())
+            .flatten()
+        else {
+            return false;
+        };
         if let Some(spinning) = stepper.judge(context) {
             context.uc_mcontext.gregs[REG_EFL as usize] &= !TRAP_FLAG;
             if stepper.trap_was_blocked {
                 *kernel_mask(context) |= signal_bit(libc::SIGTRAP);
             }
-            self.sample.set(Sample { spinning: Some(spinning), ..self.sample.get() });
+            self.sample.set(Sample {
+                spinning: Some(spinning),
+                ..self.sample.get()
+            });
             self.state.store(READY, Release);
         }
         true
@@ -150,11 +175,22 @@ impl Stepper {
             // raw yields, sleeps or futex calls is waiting.
             0x0f if byte(1) == 0x05 => {
                 let number = context.uc_mcontext.gregs[libc::REG_RAX as usize];
-                return Some([libc::SYS_sched_yield, libc::SYS_nanosleep, libc::SYS_clock_nanosleep, libc::SYS_futex].contains(&number));
+                return Some(
+                    [
+                        libc::SYS_sched_yield,
+                        libc::SYS_nanosleep,
+                        libc::SYS_clock_nanosleep,
+                        libc::SYS_futex,
+                    ]
+                    .contains(&number),
+                );
             }
             0x9c => return Some(false),
             first if first & 0xf0 == 0x70 || first == 0x0f && byte(1) & 0xf0 == 0x80 => {
-                if !self.branches_as_before(now, context.uc_mcontext.gregs[REG_EFL as usize] & STATUS_FLAGS) {
+                if !self.branches_as_before(
+                    now,
+                    context.uc_mcontext.gregs[REG_EFL as usize] & STATUS_FLAGS,
+                ) {
                     return Some(false);
                 }
             }
@@ -164,7 +200,10 @@ impl Stepper {
     }
 
     fn branches_as_before(&mut self, now: Sample, flags: i64) -> bool {
-        match self.branches[..self.branch_count].iter().position(|&(pc, _)| pc == now.pc) {
+        match self.branches[..self.branch_count]
+            .iter()
+            .position(|&(pc, _)| pc == now.pc)
+        {
             None if self.branch_count == MOST_BRANCHES => false,
             None => {
                 self.branches[self.branch_count] = (now.pc, flags);
@@ -174,7 +213,9 @@ impl Stepper {
             Some(index) if self.branches[index].1 != flags => false,
             Some(0) => {
                 self.rounds += 1;
-                self.last_round.replace(now).is_none_or(|earlier| now.only_counts_since(&earlier))
+                self.last_round
+                    .replace(now)
+                    .is_none_or(|earlier| now.only_counts_since(&earlier))
             }
             Some(_) => true,
         }

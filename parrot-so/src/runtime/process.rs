@@ -73,7 +73,10 @@ impl Process {
         }
         // SAFETY: reads a pointer that libc sets early; before that there are no settings.
         let too_early = unsafe { environ.is_null() };
-        if too_early || FORGETFUL.claimed.load(Relaxed) != 0 || FORGETFUL.claimed.swap(1, AcqRel) != 0 {
+        if too_early
+            || FORGETFUL.claimed.load(Relaxed) != 0
+            || FORGETFUL.claimed.swap(1, AcqRel) != 0
+        {
             return Self::current();
         }
         let inherited = thread::current();
@@ -83,14 +86,19 @@ impl Process {
         let config = unsafe { CONFIG.load(Acquire).as_ref() }.unwrap_or_else(start_program);
         if config.settings.mode != Mode::Off {
             let (process, first) = Self::build(config, inherited);
-            FORGETFUL.process.store(std::ptr::from_ref(process).cast_mut(), Release);
+            FORGETFUL
+                .process
+                .store(std::ptr::from_ref(process).cast_mut(), Release);
             first.attach();
         }
         crate::wrap::set_errno(errno.raw_os_error().unwrap_or(0));
         Self::current()
     }
 
-    fn build(config: &'static Config, inherited: Option<&'static Thread>) -> (&'static Self, &'static Thread) {
+    fn build(
+        config: &'static Config,
+        inherited: Option<&'static Thread>,
+    ) -> (&'static Self, &'static Thread) {
         descriptors::share_own_channels();
         let sites = Sites::new(config);
         let cores = sys::cores();

@@ -42,22 +42,41 @@ pub struct How<'a> {
 
 impl<'a> How<'a> {
     pub fn within(timeout: Option<&'a Timeout>) -> Self {
-        Self { waiting: Waiting { timeout, ..Waiting::default() }, ..Self::default() }
+        Self {
+            waiting: Waiting {
+                timeout,
+                ..Waiting::default()
+            },
+            ..Self::default()
+        }
     }
 
     pub fn keeping_turn() -> Self {
-        Self { keep_turn: true, ..Self::default() }
+        Self {
+            keep_turn: true,
+            ..Self::default()
+        }
     }
 
     /// Keeps the turn, and waits only so long for it. Natively, ending a thread or the process
     /// would not wait for a computing thread at all.
     pub fn urgent() -> Self {
-        let waiting = Waiting { patience: Some(NANOS_PER_SECOND), ..Waiting::default() };
-        Self { ordered: true, waiting, ..Self::keeping_turn() }
+        let waiting = Waiting {
+            patience: Some(NANOS_PER_SECOND),
+            ..Waiting::default()
+        };
+        Self {
+            ordered: true,
+            waiting,
+            ..Self::keeping_turn()
+        }
     }
 
     pub fn ordered() -> Self {
-        Self { ordered: true, ..Self::default() }
+        Self {
+            ordered: true,
+            ..Self::default()
+        }
     }
 }
 
@@ -73,7 +92,15 @@ impl Call {
         self.thread.inside(|| {
             if self.thread.posted.get() >= MOST_POSTED {
                 let ordered = how.ordered;
-                while self.exchange(Op::Pause, true, &How { ordered, ..How::keeping_turn() }) == Outcome::Interrupted {}
+                while self.exchange(
+                    Op::Pause,
+                    true,
+                    &How {
+                        ordered,
+                        ..How::keeping_turn()
+                    },
+                ) == Outcome::Interrupted
+                {}
             }
             self.exchange(op, false, &how);
         });
@@ -117,7 +144,13 @@ impl Call {
 
     /// Takes a turn, and keeps it until the next request.
     pub fn take_turn(&self) {
-        self.ask_patiently(|| Op::Pause, How { ordered: true, ..How::keeping_turn() });
+        self.ask_patiently(
+            || Op::Pause,
+            How {
+                ordered: true,
+                ..How::keeping_turn()
+            },
+        );
     }
 
     /// Like [`take_turn`](Self::take_turn), for a call that a computing thread may be waiting for.
@@ -141,12 +174,21 @@ impl Call {
         }
         let site = self.site();
         let request = self.price(process, site, op, answered, how);
-        thread.posted.set(if answered { 0 } else { thread.posted.get() + 1 });
-        thread.activity.store(thread.activity.load(Relaxed).wrapping_add(1), Relaxed);
-        thread.last_site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        thread
+            .posted
+            .set(if answered { 0 } else { thread.posted.get() + 1 });
+        thread
+            .activity
+            .store(thread.activity.load(Relaxed).wrapping_add(1), Relaxed);
+        thread
+            .last_site
+            .store(std::ptr::from_ref(site).cast_mut(), Relaxed);
         if answered {
             thread.mailbox.clear();
-            thread.mailbox.subject.store(how.subject.unwrap_or_default(), Relaxed);
+            thread
+                .mailbox
+                .subject
+                .store(how.subject.unwrap_or_default(), Relaxed);
         }
         let id = thread.id.get();
         let has_core = process.with_core_then(
@@ -189,7 +231,14 @@ impl Call {
     }
 
     #[inline(always)]
-    fn price(&self, process: &Process, site: &Node, mut op: Op, answered: bool, how: &How) -> Request {
+    fn price(
+        &self,
+        process: &Process,
+        site: &Node,
+        mut op: Op,
+        answered: bool,
+        how: &How,
+    ) -> Request {
         let (thread, config) = (self.thread, process.config);
         let mut cost = costs::after_request(config, site, how.hands_out_work);
         let turn = config.settings.turn_ns;
@@ -201,33 +250,60 @@ impl Call {
         }
         let polls = op == Op::Yield;
         if polls {
-            cost = Cost { weight: cost.weight.max(turn), nanos: cost.nanos.max(turn) };
+            cost = Cost {
+                weight: cost.weight.max(turn),
+                nanos: cost.nanos.max(turn),
+            };
         }
         let is_long = (site.hint.is_some() || how.hands_out_work) && cost.weight >= costs::LONG;
         let leaves = matches!(op, Op::Leave { .. } | Op::Exit);
-        let owed = thread.leases.owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
+        let owed = thread
+            .leases
+            .owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
         let runs_on = config.serial && !polls && owed.weight < SERIAL_TURNS * turn;
         Request {
             op,
-            cost: if how.keep_turn || runs_on { Cost::KEEP_TURN } else { thread.leases.pay() },
+            cost: if how.keep_turn || runs_on {
+                Cost::KEEP_TURN
+            } else {
+                thread.leases.pay()
+            },
             site: site.id,
             answered,
             unordered: thread.unordered.get() && !how.ordered,
-            keeps_leases: !(leaves || is_long && !how.keep_turn || thread.pcs_depth.get() > 0 || thread.foreign.get()),
+            keeps_leases: !(leaves
+                || is_long && !how.keep_turn
+                || thread.pcs_depth.get() > 0
+                || thread.foreign.get()),
         }
     }
 
     /// Queues a request behind whatever the scheduler must hear first.
     #[inline(always)]
-    fn enqueue(&self, process: &Process, scheduler: &mut Scheduler, world: &mut World, request: Request, how: &How) {
+    fn enqueue(
+        &self,
+        process: &Process,
+        scheduler: &mut Scheduler,
+        world: &mut World,
+        request: Request,
+        how: &How,
+    ) {
         let thread = self.thread;
         let mut send = |op, site, unordered| {
-            let first = Request { unordered, keeps_leases: true, ..Request::posted(op, Cost::KEEP_TURN, site) };
+            let first = Request {
+                unordered,
+                keeps_leases: true,
+                ..Request::posted(op, Cost::KEEP_TURN, site)
+            };
             world.submit(scheduler, thread, first, true);
         };
-        let mut release = |key, send: &mut dyn FnMut(Op, _, _)| {
+        let release = |key, send: &mut dyn FnMut(Op, _, _)| {
             if !thread.leases.remove(key) {
-                send(Op::Unlock { key }, request.site, request.unordered && thread.is_absent());
+                send(
+                    Op::Unlock { key },
+                    request.site,
+                    request.unordered && thread.is_absent(),
+                );
             }
         };
         if request.answered && thread.passing_lock.load(Relaxed) != 0 {
@@ -238,15 +314,28 @@ impl Call {
         }
         for (key, address) in thread.leases.drain() {
             let site = process.sites.of_addresses(&LEASED_LOCK, [address]).id;
-            send(Op::Hold { key }, site, request.unordered && thread.is_absent());
+            send(
+                Op::Hold { key },
+                site,
+                request.unordered && thread.is_absent(),
+            );
         }
         if request.unordered && !thread.is_absent() {
             let cause = self.unordered_cause();
-            send(Op::Leave { cause, certain: true }, request.site, false);
+            send(
+                Op::Leave {
+                    cause,
+                    certain: true,
+                },
+                request.site,
+                false,
+            );
             thread.absence.store(absence_code(cause, true), Relaxed);
         }
         match request.op {
-            Op::Leave { cause, certain } => thread.absence.store(absence_code(cause, certain), Relaxed),
+            Op::Leave { cause, certain } => {
+                thread.absence.store(absence_code(cause, certain), Relaxed)
+            }
             _ if request.unordered => {}
             _ => thread.absence.store(0, Relaxed),
         }
@@ -264,14 +353,21 @@ impl Call {
             thread.leases.suspend();
         }
         if answer.leased
-            && let Op::Lock { key, .. } | Op::Wait { mutex: Some(key), .. } = request.op
+            && let Op::Lock { key, .. }
+            | Op::Wait {
+                mutex: Some(key), ..
+            } = request.op
         {
             thread.leases.push(key, self.return_address());
         }
     }
 
     fn unordered_cause(&self) -> Cause {
-        if self.thread.foreign.get() { Cause::ForeignThread } else { Cause::Pcs }
+        if self.thread.foreign.get() {
+            Cause::ForeignThread
+        } else {
+            Cause::Pcs
+        }
     }
 
     #[cold]
@@ -288,7 +384,13 @@ impl Call {
         if let Some(seed) = settings.jitter {
             self.thread.meter.jitter(seed);
         }
-        if matches!(op, Op::Lock { leasing: Leasing::Earned, .. }) {
+        if matches!(
+            op,
+            Op::Lock {
+                leasing: Leasing::Earned,
+                ..
+            }
+        ) {
             site.locks.store(true, Relaxed);
         }
         if settings.measure.is_some() || settings.trace.is_some() {

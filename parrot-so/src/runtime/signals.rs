@@ -14,18 +14,34 @@ use parrot_sched::Cause;
 
 use super::call::{Call, Name};
 use super::config::Config;
+use super::ending;
 use super::process::Process;
 use super::thread::{self, Thread};
-use super::ending;
 use crate::os::sys::{self, signal_bit};
 use crate::os::tls;
 
 const SIGNALS: usize = 64;
-const FAULTS: [c_int; 6] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGFPE, libc::SIGILL, libc::SIGTRAP, libc::SIGSYS];
+const FAULTS: [c_int; 6] = [
+    libc::SIGSEGV,
+    libc::SIGBUS,
+    libc::SIGFPE,
+    libc::SIGILL,
+    libc::SIGTRAP,
+    libc::SIGSYS,
+];
 /// Signals that end a process by default, besides the faults, and are worth a report.
 const FATAL: [c_int; 11] = [
-    libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGABRT, libc::SIGUSR1, libc::SIGUSR2,
-    libc::SIGPIPE, libc::SIGALRM, libc::SIGTERM, libc::SIGXCPU, libc::SIGXFSZ,
+    libc::SIGHUP,
+    libc::SIGINT,
+    libc::SIGQUIT,
+    libc::SIGABRT,
+    libc::SIGUSR1,
+    libc::SIGUSR2,
+    libc::SIGPIPE,
+    libc::SIGALRM,
+    libc::SIGTERM,
+    libc::SIGXCPU,
+    libc::SIGXFSZ,
 ];
 
 real! {
@@ -38,8 +54,12 @@ struct Action {
     flags: AtomicI32,
 }
 
-static ACTIONS: [Action; SIGNALS + 1] =
-    [const { Action { handler: AtomicUsize::new(SIG_DFL), flags: AtomicI32::new(0) } }; SIGNALS + 1];
+static ACTIONS: [Action; SIGNALS + 1] = [const {
+    Action {
+        handler: AtomicUsize::new(SIG_DFL),
+        flags: AtomicI32::new(0),
+    }
+}; SIGNALS + 1];
 /// The signals that we catch even when the program leaves them at their default.
 static CAUGHT: AtomicU64 = AtomicU64::new(0);
 static HANDLER: Name = Name("signal handler");
@@ -85,7 +105,10 @@ impl Handled {
 }
 
 pub fn start(config: &Config) {
-    if config.settings.report.is_some() || config.settings.trace.is_some() || config.settings.measure.is_some() {
+    if config.settings.report.is_some()
+        || config.settings.trace.is_some()
+        || config.settings.measure.is_some()
+    {
         FAULTS.into_iter().chain(FATAL).for_each(catch);
     }
 }
@@ -125,18 +148,28 @@ fn current_action(signal: c_int) -> Option<libc::sigaction> {
 
 /// The handler that the program believes to be installed, given the kernel's.
 pub fn visible_handler(signal: c_int, handler: usize) -> usize {
-    if is_trampoline(handler) { ACTIONS[signal as usize].handler.load(Acquire) } else { handler }
+    if is_trampoline(handler) {
+        ACTIONS[signal as usize].handler.load(Acquire)
+    } else {
+        handler
+    }
 }
 
 /// Puts the trampoline in front of whatever libc has just installed.
 pub fn take_over(signal: c_int) {
-    if let Some(action) = current_action(signal).filter(|action| !is_trampoline(action.sa_sigaction)) {
+    if let Some(action) =
+        current_action(signal).filter(|action| !is_trampoline(action.sa_sigaction))
+    {
         change_action(signal, Some(action), true);
     }
 }
 
 /// `sigaction`. Gives the old action as the program knows it, or `None` with errno set.
-pub fn change_action(signal: c_int, new: Option<libc::sigaction>, intercept: bool) -> Option<libc::sigaction> {
+pub fn change_action(
+    signal: c_int,
+    new: Option<libc::sigaction>,
+    intercept: bool,
+) -> Option<libc::sigaction> {
     let mut old = current_action(signal)?;
     let known = &ACTIONS[signal as usize];
     if is_trampoline(old.sa_sigaction) {
@@ -181,7 +214,11 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         return die(signal);
     }
     if flags & SA_RESETHAND != 0 {
-        let default = current_action(signal).map(|action| libc::sigaction { sa_sigaction: SIG_DFL, sa_flags: flags, ..action });
+        let default = current_action(signal).map(|action| libc::sigaction {
+            sa_sigaction: SIG_DFL,
+            sa_flags: flags,
+            ..action
+        });
         change_action(signal, default, true);
     }
     let call = thread.and_then(|_| Call::internal(&HANDLER));
@@ -197,9 +234,15 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
 
 impl Call {
     /// Reports the signal if timing chose its place. Gives what `after_handler` restores.
-    fn before_handler(&self, signal: c_int, details: &siginfo_t, handler: usize) -> Option<(bool, bool)> {
+    fn before_handler(
+        &self,
+        signal: c_int,
+        details: &siginfo_t,
+        handler: usize,
+    ) -> Option<(bool, bool)> {
         // SAFETY: signals with this code carry a sender.
-        let sent_to_thread = details.si_code == libc::SI_TKILL && unsafe { details.si_pid() } == sys::pid();
+        let sent_to_thread =
+            details.si_code == libc::SI_TKILL && unsafe { details.si_pid() } == sys::pid();
         let expected = self.thread.handled.expected.take();
         // `pthread_kill` judges its own signals, and a wait on the outside ends in a return.
         if !(expected || sent_to_thread || is_own_doing(signal) || self.thread.solo.get()) {
@@ -222,7 +265,9 @@ impl Call {
         let handled = &self.thread.handled;
         handled.expected.set(expected);
         handled.any.set(true);
-        handled.any_unrestarted.set(handled.any_unrestarted.get() || flags & SA_RESTART == 0);
+        handled
+            .any_unrestarted
+            .set(handled.any_unrestarted.get() || flags & SA_RESTART == 0);
     }
 }
 
@@ -247,14 +292,17 @@ pub fn kernel_mask(context: &mut ucontext_t) -> &mut u64 {
 #[cold]
 pub fn deliver_deferred(thread: &Thread) {
     let signals = thread.deferred.swap(0, Relaxed);
-    thread.handled.expecting(|| sys::mask_signals(libc::SIG_UNBLOCK, signals));
+    thread
+        .handled
+        .expecting(|| sys::mask_signals(libc::SIG_UNBLOCK, signals));
 }
 
 /// Ends the process now if a held-back signal is going to, so that the order is left as it is.
 pub fn die_if_fatal(thread: &Thread) {
     let deferred = thread.deferred.load(Relaxed);
     let is_fatal = |&signal: &c_int| {
-        deferred & signal_bit(signal) != 0 && ACTIONS[signal as usize].handler.load(Relaxed) == SIG_DFL
+        deferred & signal_bit(signal) != 0
+            && ACTIONS[signal as usize].handler.load(Relaxed) == SIG_DFL
     };
     FATAL.into_iter().find(is_fatal).into_iter().for_each(die);
 }

@@ -55,7 +55,12 @@ impl Node {
         let frames = chain.iter().rev().filter_map(|node| node.frame);
         Location {
             call: [self.name.0, if is_end { END } else { "" }].concat(),
-            frames: frames.map(|(module, offset)| Frame { module: module.clone(), offset }).collect(),
+            frames: frames
+                .map(|(module, offset)| Frame {
+                    module: module.clone(),
+                    offset,
+                })
+                .collect(),
         }
     }
 
@@ -71,11 +76,16 @@ impl Node {
 /// Equal to the hash of the node at that location, in any run of the same builds.
 pub fn hash_of(location: &Location) -> u64 {
     let root = hash_bytes(0, location.call.as_bytes());
-    location.frames.iter().fold(root, |hash, frame| extend_hash(hash, &frame.module, frame.offset))
+    location.frames.iter().fold(root, |hash, frame| {
+        extend_hash(hash, &frame.module, frame.offset)
+    })
 }
 
 fn extend_hash(hash: u64, module: &Module, offset: u64) -> u64 {
-    hash_bytes(hash_bytes(hash, module.build.as_bytes()), &offset.to_le_bytes())
+    hash_bytes(
+        hash_bytes(hash, module.build.as_bytes()),
+        &offset.to_le_bytes(),
+    )
 }
 
 #[derive(Default)]
@@ -99,13 +109,22 @@ impl Sites {
         let buckets = sys::map(size_of::<usize>() << BUCKET_BITS, None).expect("memory for sites");
         // SAFETY: the mapping is never freed, and zeroes are null pointers.
         let buckets = unsafe { &*buckets.cast() };
-        Box::leak(Box::new(Self { buckets, config, registry: Lock::default() }))
+        Box::leak(Box::new(Self {
+            buckets,
+            config,
+            registry: Lock::default(),
+        }))
     }
 
     /// # Safety
     /// The caller's frame must be live, or its stack pointer zero.
     #[inline]
-    pub unsafe fn of_call(&self, name: &'static Name, is_end: bool, caller: Caller) -> &'static Node {
+    pub unsafe fn of_call(
+        &self,
+        name: &'static Name,
+        is_end: bool,
+        caller: Caller,
+    ) -> &'static Node {
         let mut site = self.root(name, is_end);
         let mut frame = Some(caller).filter(|caller| caller.sp != 0);
         while let Some(current) = frame {
@@ -123,10 +142,18 @@ impl Sites {
     }
 
     /// The site with these return addresses, less those in libc.
-    pub fn of_addresses(&self, name: &'static Name, addresses: impl IntoIterator<Item = usize>) -> &'static Node {
-        addresses.into_iter().fold(self.root(name, false), |site, address| {
-            Some(self.child(site, address)).filter(|node| node.is_site).unwrap_or(site)
-        })
+    pub fn of_addresses(
+        &self,
+        name: &'static Name,
+        addresses: impl IntoIterator<Item = usize>,
+    ) -> &'static Node {
+        addresses
+            .into_iter()
+            .fold(self.root(name, false), |site, address| {
+                Some(self.child(site, address))
+                    .filter(|node| node.is_site)
+                    .unwrap_or(site)
+            })
     }
 
     pub fn node(&self, site: Site) -> Option<&'static Node> {
@@ -145,7 +172,11 @@ impl Sites {
     pub fn forget_addresses(&self) {
         let mut registry = self.registry.lock();
         registry.modules.clear();
-        for bucket in self.buckets.iter().filter(|bucket| !bucket.load(Relaxed).is_null()) {
+        for bucket in self
+            .buckets
+            .iter()
+            .filter(|bucket| !bucket.load(Relaxed).is_null())
+        {
             bucket.store(std::ptr::null_mut(), Release);
         }
     }
@@ -153,17 +184,20 @@ impl Sites {
     #[inline(always)]
     fn root(&self, name: &'static Name, is_end: bool) -> &'static Node {
         let key = std::ptr::from_ref(name) as usize + usize::from(is_end);
-        self.find(None, key).unwrap_or_else(|| self.add(None, key, name))
+        self.find(None, key)
+            .unwrap_or_else(|| self.add(None, key, name))
     }
 
     #[inline(always)]
     fn child(&self, parent: &'static Node, address: usize) -> &'static Node {
-        self.find(Some(parent), address).unwrap_or_else(|| self.add(Some(parent), address, parent.name))
+        self.find(Some(parent), address)
+            .unwrap_or_else(|| self.add(Some(parent), address, parent.name))
     }
 
     #[inline(always)]
     fn bucket(&self, parent: Option<&Node>, key: usize) -> &AtomicPtr<Node> {
-        let mixed = (sys::pointer_to(parent) as usize ^ key.rotate_left(17)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mixed = (sys::pointer_to(parent) as usize ^ key.rotate_left(17))
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15);
         &self.buckets[mixed >> (usize::BITS - BUCKET_BITS)]
     }
 
@@ -185,15 +219,27 @@ impl Sites {
         }
         let depth = parent.map_or(0, |parent| parent.depth + 1);
         let instruction = key.wrapping_sub(1);
-        let is_frame = (1..=MAX_FRAMES).contains(&depth) && !self.config.is_system_code(instruction);
+        let is_frame =
+            (1..=MAX_FRAMES).contains(&depth) && !self.config.is_system_code(instruction);
         let loaded = is_frame.then(|| Loaded::containing(instruction)).flatten();
         let frame = loaded.as_ref().map(|loaded| {
             let describe = || &*Box::leak(Box::new(loaded.describe()));
-            (*registry.modules.entry(loaded.range.start).or_insert_with(describe), (key - loaded.bias()) as u64)
+            (
+                *registry
+                    .modules
+                    .entry(loaded.range.start)
+                    .or_insert_with(describe),
+                (key - loaded.bias()) as u64,
+            )
         });
         let hash = match (parent, frame) {
             (Some(parent), Some((module, offset))) => extend_hash(parent.hash, module, offset),
-            _ => hash_bytes(0, [name.0, if key & 1 == 1 { END } else { "" }].concat().as_bytes()),
+            _ => hash_bytes(
+                0,
+                [name.0, if key & 1 == 1 { END } else { "" }]
+                    .concat()
+                    .as_bytes(),
+            ),
         };
         let bucket = self.bucket(parent, key);
         let node = Box::leak(Box::new(Node {
@@ -201,7 +247,9 @@ impl Sites {
             key,
             // SAFETY: as in `find`.
             next_in_bucket: unsafe { bucket.load(Acquire).as_ref() },
-            rule: loaded.filter(|_| depth < MAX_FRAMES).and_then(|loaded| Rule::at(&loaded, instruction)),
+            rule: loaded
+                .filter(|_| depth < MAX_FRAMES)
+                .and_then(|loaded| Rule::at(&loaded, instruction)),
             id: Site(registry.nodes.len() as u32),
             is_site: parent.is_none() || frame.is_some(),
             stalls: AtomicBool::new(false),

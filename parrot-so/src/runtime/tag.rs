@@ -45,7 +45,11 @@ pub fn address_key<T>(space: Space, address: *const T) -> Key {
 
 #[inline]
 fn place_of(call: &Call) -> u64 {
-    if call.thread.pcs_depth.get() > 0 { IN_PCS } else { 0 }
+    if call.thread.pcs_depth.get() > 0 {
+        IN_PCS
+    } else {
+        0
+    }
 }
 
 #[cold]
@@ -84,7 +88,9 @@ impl Identity {
     pub fn known_key(&self) -> Option<Key> {
         let number = self.0.load(Relaxed) >> NUMBER_SHIFT;
         // The address tells apart the copies of an object that the program duplicated.
-        let mixed = number.wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(std::ptr::from_ref(self) as u64);
+        let mixed = number
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            .wrapping_add(std::ptr::from_ref(self) as u64);
         (number != 0).then_some(Key(mixed & KEY_MASK))
     }
 
@@ -98,7 +104,9 @@ impl Identity {
     /// performance critical sections.
     #[inline]
     pub fn key_for(&self, call: &Call) -> Key {
-        let key = self.known_key().unwrap_or_else(|| self.assign(first_use(call)));
+        let key = self
+            .known_key()
+            .unwrap_or_else(|| self.assign(first_use(call)));
         let word = self.0.load(Relaxed);
         if word & IN_PCS != place_of(call) && word & MIXED == 0 {
             self.warn_of_mixed_use(call);
@@ -108,7 +116,10 @@ impl Identity {
 
     /// Gives the object a new number. Calls must not race with one another.
     pub fn renew(&self, call: &Call) {
-        self.0.store(next_object_number() << NUMBER_SHIFT | first_use(call), Release);
+        self.0.store(
+            next_object_number() << NUMBER_SHIFT | first_use(call),
+            Release,
+        );
     }
 
     pub fn is_mixed(&self) -> bool {
@@ -118,7 +129,12 @@ impl Identity {
     #[cold]
     fn assign(&self, details: u64) -> Key {
         loop {
-            let _ = self.0.compare_exchange(0, next_object_number() << NUMBER_SHIFT | details, AcqRel, Acquire);
+            let _ = self.0.compare_exchange(
+                0,
+                next_object_number() << NUMBER_SHIFT | details,
+                AcqRel,
+                Acquire,
+            );
             if let Some(key) = self.known_key() {
                 return key;
             }
@@ -154,7 +170,10 @@ impl Identity {
 
 impl Tag {
     pub const fn new() -> Self {
-        Self { identity: Identity::new(), lease: AtomicU64::new(0) }
+        Self {
+            identity: Identity::new(),
+            lease: AtomicU64::new(0),
+        }
     }
 
     /// Where the scheduler finds the lease.
@@ -200,8 +219,19 @@ impl Call {
     pub fn take_passing_lock(&self, tag: &Tag) {
         let key = tag.identity.key();
         if self.thread.passing_lock.load(Relaxed) != 0 || !self.lock_by_lease(tag, || true) {
-            let lock = Op::Lock { key, patience: Patience::Forever, leasing: Leasing::Earned, robust: false };
-            self.ask_patiently(|| lock, How { subject: Some(tag.subject()), ..How::default() });
+            let lock = Op::Lock {
+                key,
+                patience: Patience::Forever,
+                leasing: Leasing::Earned,
+                robust: false,
+            };
+            self.ask_patiently(
+                || lock,
+                How {
+                    subject: Some(tag.subject()),
+                    ..How::default()
+                },
+            );
         }
         self.thread.passing_lock.store(key.0, Relaxed);
     }
@@ -209,6 +239,9 @@ impl Call {
     /// Why a real lock can be taken although the scheduler has granted it.
     pub fn unordered_holder(&self) -> Cause {
         let seen = |cause| self.with_core(|_, world| world.causes.contains(cause));
-        [Cause::Pcs, Cause::ForeignThread, Cause::ProcessShared].into_iter().find(|&cause| seen(cause)).unwrap_or(Cause::Stall)
+        [Cause::Pcs, Cause::ForeignThread, Cause::ProcessShared]
+            .into_iter()
+            .find(|&cause| seen(cause))
+            .unwrap_or(Cause::Stall)
     }
 }

@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, compiler_fence};
+use std::sync::atomic::{
+    AtomicBool, AtomicI32, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, compiler_fence,
+};
 
 use parrot_sched::{Answer, ThreadId};
 
@@ -97,7 +99,8 @@ impl Thread {
     pub fn attach(&'static self) {
         self.tid.store(sys::tid(), Relaxed);
         // SAFETY: takes no arguments.
-        self.handle.store(unsafe { libc::pthread_self() } as usize, Relaxed);
+        self.handle
+            .store(unsafe { libc::pthread_self() } as usize, Relaxed);
         tls::set_record(std::ptr::from_ref(self) as usize);
     }
 
@@ -137,7 +140,9 @@ impl Thread {
 
     /// Makes the system call that the thread is about to sleep in return at once.
     pub fn cut_call_short(&self) {
-        self.call_timeout.iter().for_each(|field| field.store(0, Relaxed));
+        self.call_timeout
+            .iter()
+            .for_each(|field| field.store(0, Relaxed));
     }
 
     pub fn is_absent(&self) -> bool {

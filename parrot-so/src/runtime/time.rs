@@ -46,7 +46,10 @@ pub struct Readings([Cell<Option<(u64, u64)>>; 4]);
 
 impl Readings {
     pub fn inherit(&self, parent: &Self) {
-        self.0.iter().zip(&parent.0).for_each(|(reading, parents)| reading.set(parents.get()));
+        self.0
+            .iter()
+            .zip(&parent.0)
+            .for_each(|(reading, parents)| reading.set(parents.get()));
     }
 }
 
@@ -66,7 +69,10 @@ pub struct Timeout {
 impl Timeout {
     #[must_use]
     pub fn of_sleep(self) -> Self {
-        Self { grace: SLEEP_GRACE, ..self }
+        Self {
+            grace: SLEEP_GRACE,
+            ..self
+        }
     }
 
     pub fn real_remaining(&self) -> u64 {
@@ -77,7 +83,13 @@ impl Timeout {
 /// Programs work out timeouts by subtracting clock readings, which leaves a few microseconds of
 /// noise. Rounding keeps that out of the order.
 fn denoise(nanos: u64) -> u64 {
-    let unit = if nanos >= 2 * NANOS_PER_MILLI { NANOS_PER_MILLI } else if nanos >= 200_000 { 100_000 } else { 1 };
+    let unit = if nanos >= 2 * NANOS_PER_MILLI {
+        NANOS_PER_MILLI
+    } else if nanos >= 200_000 {
+        100_000
+    } else {
+        1
+    };
     nanos.saturating_add(unit / 2) / unit * unit
 }
 
@@ -96,7 +108,12 @@ impl Call {
     pub fn logical_clock(&self, clock: clockid_t) -> Option<u64> {
         self.process().config.logical_clock.then(|| {
             self.ask_patiently(|| Op::Yield, How::ordered());
-            origin(clock).saturating_add(self.thread.last_answer.get().map_or(0, |answer| answer.time))
+            origin(clock).saturating_add(
+                self.thread
+                    .last_answer
+                    .get()
+                    .map_or(0, |answer| answer.time),
+            )
         })
     }
 
@@ -105,8 +122,16 @@ impl Call {
     pub fn set_kernel_timer(&self, nanos: u64, repeats: bool) {
         if self.process().config.logical_clock {
             // The grace lets the signal arrive before time is skipped again.
-            let over = if repeats { u64::MAX } else { sys::monotonic().saturating_add(nanos).saturating_add(10 * NANOS_PER_MILLI) };
-            self.process().kernel_timer.store(if nanos == 0 { 0 } else { over }, Relaxed);
+            let over = if repeats {
+                u64::MAX
+            } else {
+                sys::monotonic()
+                    .saturating_add(nanos)
+                    .saturating_add(10 * NANOS_PER_MILLI)
+            };
+            self.process()
+                .kernel_timer
+                .store(if nanos == 0 { 0 } else { over }, Relaxed);
             let due = (nanos > 0).then(|| self.thread.time.get().saturating_add(nanos));
             self.with_core(|scheduler, _| scheduler.set_kernel_timer(due));
         }
@@ -114,7 +139,11 @@ impl Call {
 
     /// The clock that a time most likely comes from.
     pub fn likely_clock(time: &timespec) -> clockid_t {
-        if sys::to_nanos(time) > WALL_EPOCH / 2 { CLOCK_REALTIME } else { CLOCK_MONOTONIC }
+        if sys::to_nanos(time) > WALL_EPOCH / 2 {
+            CLOCK_REALTIME
+        } else {
+            CLOCK_MONOTONIC
+        }
     }
 
     pub fn timeout_after(&self, nanos: u64) -> Timeout {
@@ -122,7 +151,11 @@ impl Call {
         if kernel_timer != 0 && kernel_timer < sys::monotonic() {
             self.set_kernel_timer(0, false);
         }
-        let length = if self.process().config.logical_clock { nanos } else { denoise(nanos) };
+        let length = if self.process().config.logical_clock {
+            nanos
+        } else {
+            denoise(nanos)
+        };
         Timeout {
             clock: CLOCK_MONOTONIC,
             real: sys::monotonic().saturating_add(nanos),
@@ -138,7 +171,11 @@ impl Call {
         let (deadline, now) = (sys::to_nanos(deadline), self.thread.time.get());
         if self.process().config.logical_clock {
             let logical = deadline.saturating_sub(origin(clock));
-            return Timeout { logical, exact: true, ..self.timeout_after(logical.saturating_sub(now)) };
+            return Timeout {
+                logical,
+                exact: true,
+                ..self.timeout_after(logical.saturating_sub(now))
+            };
         }
         let reading = family(clock).and_then(|family| self.thread.readings.0[family].get());
         let (seen, seen_at) = reading.unwrap_or_else(|| (sys::now(clock), now));
@@ -154,7 +191,13 @@ impl Call {
     }
 
     pub fn can_wait_on(clock: clockid_t) -> bool {
-        [CLOCK_REALTIME, CLOCK_MONOTONIC, libc::CLOCK_BOOTTIME, libc::CLOCK_TAI].contains(&clock)
+        [
+            CLOCK_REALTIME,
+            CLOCK_MONOTONIC,
+            libc::CLOCK_BOOTTIME,
+            libc::CLOCK_TAI,
+        ]
+        .contains(&clock)
     }
 
     pub fn patience(&self, timeout: Option<&Timeout>) -> Patience {
@@ -167,7 +210,10 @@ impl Call {
 
     /// Reports a timeout whose place in the order came from real time.
     pub fn judge(&self, timeout: Option<&Timeout>, outcome: Outcome) -> Outcome {
-        if outcome == Outcome::TimedOut && timeout.is_some_and(|timeout| timeout.guessed) && !self.thread.solo.get() {
+        if outcome == Outcome::TimedOut
+            && timeout.is_some_and(|timeout| timeout.guessed)
+            && !self.thread.solo.get()
+        {
             self.note(Cause::Timeout);
         }
         outcome
@@ -184,24 +230,47 @@ impl Call {
 
     /// A deadline of the program's, as the kernel's clock will show it.
     pub fn kernel_deadline(&self, clock: clockid_t, deadline: &timespec) -> timespec {
-        if !self.process().config.logical_clock || !is_valid(deadline) || !Self::can_wait_on(clock) {
+        if !self.process().config.logical_clock || !is_valid(deadline) || !Self::can_wait_on(clock)
+        {
             return *deadline;
         }
-        sys::to_timespec(sys::now(clock).saturating_add(self.remaining(&self.timeout_at(clock, deadline))))
+        sys::to_timespec(
+            sys::now(clock).saturating_add(self.remaining(&self.timeout_at(clock, deadline))),
+        )
     }
 
     /// Brings the logical clock up to a timeout, if it has run out in the kernel.
     pub fn catch_up(&self, timeout: Option<&Timeout>) {
-        if self.process().config.logical_clock && let Some(timeout) = timeout.filter(|timeout| timeout.real_remaining() == 0) {
-            let passed = Timeout { real: 0, exact: true, ..*timeout };
-            let sleep = Op::Sleep { patience: self.patience(Some(&passed)) };
-            self.ask_patiently(|| sleep, How { ordered: true, ..How::within(Some(&passed)) });
+        if self.process().config.logical_clock
+            && let Some(timeout) = timeout.filter(|timeout| timeout.real_remaining() == 0)
+        {
+            let passed = Timeout {
+                real: 0,
+                exact: true,
+                ..*timeout
+            };
+            let sleep = Op::Sleep {
+                patience: self.patience(Some(&passed)),
+            };
+            self.ask_patiently(
+                || sleep,
+                How {
+                    ordered: true,
+                    ..How::within(Some(&passed))
+                },
+            );
         }
     }
 
     /// Runs a call that waits in the kernel for a deadline.
-    pub fn until_kernel_deadline<R>(&self, clock: clockid_t, deadline: &timespec, wait: impl FnOnce(timespec) -> R) -> R {
-        let is_logical = self.process().config.logical_clock && is_valid(deadline) && Self::can_wait_on(clock);
+    pub fn until_kernel_deadline<R>(
+        &self,
+        clock: clockid_t,
+        deadline: &timespec,
+        wait: impl FnOnce(timespec) -> R,
+    ) -> R {
+        let is_logical =
+            self.process().config.logical_clock && is_valid(deadline) && Self::can_wait_on(clock);
         let timeout = is_logical.then(|| self.timeout_at(clock, deadline));
         let result = wait(self.kernel_deadline(clock, deadline));
         self.catch_up(timeout.as_ref());

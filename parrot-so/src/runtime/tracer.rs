@@ -77,7 +77,10 @@ impl Tracer {
     /// Notes a request that joins `backlog` others, with the CPU time before it.
     #[inline(never)]
     pub fn arrived(&mut self, thread: ThreadId, backlog: usize, cpu_nanos: Option<u64>) {
-        let arrival = cpu_nanos.map(|cpu_nanos| Arrival { at: self.now(), cpu_nanos });
+        let arrival = cpu_nanos.map(|cpu_nanos| Arrival {
+            at: self.now(),
+            cpu_nanos,
+        });
         if self.arrivals.len() <= thread.slot() {
             self.arrivals.resize_with(thread.slot() + 1, VecDeque::new);
         }
@@ -88,7 +91,11 @@ impl Tracer {
 
     #[inline(never)]
     pub fn dequeued(&mut self, thread: ThreadId) {
-        self.current = self.arrivals.get_mut(thread.slot()).and_then(VecDeque::pop_front).flatten();
+        self.current = self
+            .arrivals
+            .get_mut(thread.slot())
+            .and_then(VecDeque::pop_front)
+            .flatten();
     }
 
     /// Gives a complaint once, if the trace cannot go on.
@@ -100,7 +107,11 @@ impl Tracer {
             self.define(request.site);
             arrival = self.current.take();
         }
-        self.write(&Record::Event { event: *event, at: self.now(), arrival });
+        self.write(&Record::Event {
+            event: *event,
+            at: self.now(),
+            arrival,
+        });
         if let Event::Born { thread, id } = *event
             && let Some(name) = self.early_names.remove(&id)
         {
@@ -123,9 +134,15 @@ impl Tracer {
 
     pub fn end(&mut self, summary: Summary) {
         let cpu_nanos = sys::now(libc::CLOCK_PROCESS_CPUTIME_ID);
-        self.write(&Record::End { at: self.now(), cpu_nanos, turns: summary.turns, schedule: summary.schedule });
+        self.write(&Record::End {
+            at: self.now(),
+            cpu_nanos,
+            turns: summary.turns,
+            schedule: summary.schedule,
+        });
         if let Output::Open(window) = std::mem::replace(&mut self.output, Output::Closed) {
-            let _ = File::open(&window.path, libc::O_RDWR).and_then(|file| file.set_length(window.position));
+            let _ = File::open(&window.path, libc::O_RDWR)
+                .and_then(|file| file.set_length(window.position));
         }
     }
 
@@ -135,7 +152,10 @@ impl Tracer {
 
     fn define(&mut self, site: Site) {
         if self.defined.insert(site) {
-            self.write(&Record::Site { site, location: self.sites.location(site) });
+            self.write(&Record::Site {
+                site,
+                location: self.sites.location(site),
+            });
         }
     }
 
@@ -149,9 +169,13 @@ impl Tracer {
     }
 
     fn write(&mut self, record: &Record) {
-        let Some(bytes) = record.encode(&mut self.buffer) else { return };
+        let Some(bytes) = record.encode(&mut self.buffer) else {
+            return;
+        };
         match &mut self.output {
-            Output::Waiting(early) => early.extend((bytes.len() as u32).to_le_bytes().iter().chain(bytes)),
+            Output::Waiting(early) => {
+                early.extend((bytes.len() as u32).to_le_bytes().iter().chain(bytes))
+            }
             Output::Open(window) => {
                 if let Err(error) = window.append(bytes) {
                     self.give_up(&error);
@@ -164,7 +188,9 @@ impl Tracer {
     fn give_up(&mut self, error: &std::io::Error) {
         self.output = Output::Closed;
         let target = self.target.display();
-        self.failure = Some(Message::new(format!("warning: the trace in {target} stops here: {error}")));
+        self.failure = Some(Message::new(format!(
+            "warning: the trace in {target} stops here: {error}"
+        )));
     }
 }
 
@@ -187,7 +213,12 @@ impl Window {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
                 file => {
                     file::write_all(file?.fd(), early)?;
-                    return Ok(Self { path, bytes: std::ptr::null_mut(), start: 0, position: early.len() as u64 });
+                    return Ok(Self {
+                        path,
+                        bytes: std::ptr::null_mut(),
+                        start: 0,
+                        position: early.len() as u64,
+                    });
                 }
             }
         }
@@ -195,16 +226,21 @@ impl Window {
     }
 
     fn append(&mut self, record: &[u8]) -> Result<()> {
-        if self.bytes.is_null() || (self.position - self.start) as usize + 4 + record.len() > WINDOW {
+        if self.bytes.is_null() || (self.position - self.start) as usize + 4 + record.len() > WINDOW
+        {
             self.slide()?;
         }
         // SAFETY: the record fits in the mapping. The length goes last, so that a crash in
         // between leaves a zero there.
         unsafe {
             let place = self.bytes.add((self.position - self.start) as usize);
-            place.add(4).copy_from_nonoverlapping(record.as_ptr(), record.len());
+            place
+                .add(4)
+                .copy_from_nonoverlapping(record.as_ptr(), record.len());
             std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::Release);
-            place.cast::<u32>().write_unaligned((record.len() as u32).to_le());
+            place
+                .cast::<u32>()
+                .write_unaligned((record.len() as u32).to_le());
         }
         self.position += 4 + record.len() as u64;
         Ok(())

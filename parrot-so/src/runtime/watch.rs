@@ -101,7 +101,9 @@ pub fn tick(me: ThreadId, scheduler: &mut Scheduler, world: &mut World) -> Optio
     if std::mem::take(&mut watch.appointed) {
         return Some(TICK);
     }
-    let held_cancel = scheduler.holder().is_some_and(|holder| world.thread(holder).cancellation.requested.load(Relaxed));
+    let held_cancel = scheduler
+        .holder()
+        .is_some_and(|holder| world.thread(holder).cancellation.requested.load(Relaxed));
     if !scheduler.others_are_held_up() && !held_cancel {
         world.watch.watcher = None;
         world.watch.suspect = None;
@@ -111,14 +113,32 @@ pub fn tick(me: ThreadId, scheduler: &mut Scheduler, world: &mut World) -> Optio
     if let Some(holder) = scheduler.holder() {
         examine(world.thread(holder), scheduler, world);
     }
-    let is_fresh = world.watch.suspect.as_ref().is_none_or(|suspect| suspect.looks < 2);
-    Some(if is_fresh && !world.watch.known_spots.is_empty() { TICK } else { LOOK })
+    let is_fresh = world
+        .watch
+        .suspect
+        .as_ref()
+        .is_none_or(|suspect| suspect.looks < 2);
+    Some(if is_fresh && !world.watch.known_spots.is_empty() {
+        TICK
+    } else {
+        LOOK
+    })
 }
 
 /// Sets aside whichever thread has the turn, on behalf of one that can wait no longer.
 pub fn set_holder_aside(scheduler: &mut Scheduler, world: &mut World) {
-    if let Some(holder) = scheduler.holder().map(|holder| world.thread(holder)).filter(|holder| !holder.is_inside()) {
-        set_aside(holder, Cause::Stall, last_site(holder).map_or(Site(0), |site| site.id), scheduler, world);
+    if let Some(holder) = scheduler
+        .holder()
+        .map(|holder| world.thread(holder))
+        .filter(|holder| !holder.is_inside())
+    {
+        set_aside(
+            holder,
+            Cause::Stall,
+            last_site(holder).map_or(Site(0), |site| site.id),
+            scheduler,
+            world,
+        );
     }
 }
 
@@ -127,10 +147,28 @@ fn last_site(thread: &Thread) -> Option<&'static Node> {
     unsafe { thread.last_site.load(Relaxed).as_ref() }
 }
 
-fn set_aside(thread: &Thread, cause: Cause, site: Site, scheduler: &mut Scheduler, world: &mut World) {
+fn set_aside(
+    thread: &Thread,
+    cause: Cause,
+    site: Site,
+    scheduler: &mut Scheduler,
+    world: &mut World,
+) {
     let passing = Some(thread.passing_lock.swap(0, Relaxed)).filter(|&key| key != 0);
-    for op in passing.map(|key| Op::Unlock { key: Key(key) }).into_iter().chain([Op::Leave { cause, certain: true }]) {
-        world.submit(scheduler, thread, Request::posted(op, Cost::KEEP_TURN, site), false);
+    for op in passing
+        .map(|key| Op::Unlock { key: Key(key) })
+        .into_iter()
+        .chain([Op::Leave {
+            cause,
+            certain: true,
+        }])
+    {
+        world.submit(
+            scheduler,
+            thread,
+            Request::posted(op, Cost::KEEP_TURN, site),
+            false,
+        );
     }
     thread.absence.store(absence_code(cause, true), Relaxed);
     cancel::deliver_to_absent(thread);
@@ -138,36 +176,76 @@ fn set_aside(thread: &Thread, cause: Cause, site: Site, scheduler: &mut Schedule
 }
 
 fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
-    let (id, activity, now) = (thread.id.get(), thread.activity.load(Relaxed), sys::monotonic());
-    let suspect = world.watch.suspect.take().filter(|suspect| (suspect.thread, suspect.activity) == (id, activity));
-    let Some(cpu_nanos) = sys::cpu_time_of(thread.tid.load(Relaxed)).filter(|_| !thread.is_inside()) else { return };
+    let (id, activity, now) = (
+        thread.id.get(),
+        thread.activity.load(Relaxed),
+        sys::monotonic(),
+    );
+    let suspect = world
+        .watch
+        .suspect
+        .take()
+        .filter(|suspect| (suspect.thread, suspect.activity) == (id, activity));
+    let Some(cpu_nanos) =
+        sys::cpu_time_of(thread.tid.load(Relaxed)).filter(|_| !thread.is_inside())
+    else {
+        return;
+    };
     let Some(mut suspect) = suspect else {
         thread.probe.collect();
-        let fresh = Suspect { thread: id, activity, looked_at: now, cpu_nanos, looks: 0, strikes: 0, sample: None };
+        let fresh = Suspect {
+            thread: id,
+            activity,
+            looked_at: now,
+            cpu_nanos,
+            looks: 0,
+            strikes: 0,
+            sample: None,
+        };
         world.watch.suspect = Some(fresh);
         return;
     };
     let (elapsed, ran) = (now - suspect.looked_at, cpu_nanos - suspect.cpu_nanos);
     (suspect.looked_at, suspect.cpu_nanos, suspect.looks) = (now, cpu_nanos, suspect.looks + 1);
     let cancellation = &thread.cancellation;
-    if cancellation.requested.load(Relaxed) && (cancellation.asynchronous.load(Relaxed) || suspect.looks >= CANCEL_LOOKS) {
+    if cancellation.requested.load(Relaxed)
+        && (cancellation.asynchronous.load(Relaxed) || suspect.looks >= CANCEL_LOOKS)
+    {
         return set_holder_aside(scheduler, world);
     }
-    let blocked = if ran < elapsed / 2 { blocked_in_kernel(thread, ran) } else { None };
+    let blocked = if ran < elapsed / 2 {
+        blocked_in_kernel(thread, ran)
+    } else {
+        None
+    };
     let Some(stall) = blocked.or_else(|| suspect.spinning(thread)) else {
         remark_on_long_hold(&suspect, scheduler, world);
         world.watch.suspect = Some(suspect);
         return;
     };
     suspect.strikes += 1;
-    let spot = stall.stack.iter().copied().find(|&address| !world.config.is_system_code(address)).unwrap_or(0);
-    let is_known = world.watch.known_spots.iter().any(|known| known.abs_diff(spot) < SAME_LOOP);
+    let spot = stall
+        .stack
+        .iter()
+        .copied()
+        .find(|&address| !world.config.is_system_code(address))
+        .unwrap_or(0);
+    let is_known = world
+        .watch
+        .known_spots
+        .iter()
+        .any(|known| known.abs_diff(spot) < SAME_LOOP);
     if suspect.strikes < STRIKES && !is_known {
         world.watch.suspect = Some(suspect);
         return;
     }
     let site = world.sites.of_addresses(&STALL, stall.stack);
-    if let Some(fd) = thread.on_pipe.load(Relaxed).checked_sub(1).filter(|&fd| fd >= 0) {
+    if let Some(fd) = thread
+        .on_pipe
+        .load(Relaxed)
+        .checked_sub(1)
+        .filter(|&fd| fd >= 0)
+    {
         descriptors::set_kind(fd, Kind::Other);
         return set_aside(thread, Cause::Pipe, site.id, scheduler, world);
     }
@@ -175,9 +253,14 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
         world.watch.known_spots.push(spot);
         if !world.config.settings.strict {
             let number = scheduler.number(id).unwrap_or(0);
-            let message = Message::new(format!("stall: thread {number} held up the others, {} at ", stall.doing));
+            let message = Message::new(format!(
+                "stall: thread {number} held up the others, {} at ",
+                stall.doing
+            ));
             let remedy = report::remedy(Cause::Stall);
-            world.say(message.place(site.location()).text(format!("\n  It was set aside, so timing decides when it comes back. To fix it, {remedy}.")));
+            world.say(message.place(site.location()).text(format!(
+                "\n  It was set aside, so timing decides when it comes back. To fix it, {remedy}."
+            )));
         }
     }
     // From now on a thread steps aside by itself after the call that led here.
@@ -193,9 +276,14 @@ fn remark_on_long_hold(suspect: &Suspect, scheduler: &Scheduler, world: &mut Wor
         && let Some(sample) = suspect.sample
         && !std::mem::replace(&mut world.watch.remarked, true)
     {
-        let site = world.sites.of_addresses(&STALL, unwind::foreign_stack(sample.pc, sample.sp, sample.bp));
+        let site = world.sites.of_addresses(
+            &STALL,
+            unwind::foreign_stack(sample.pc, sample.sp, sample.bp),
+        );
         let number = scheduler.number(suspect.thread).unwrap_or(0);
-        let message = Message::new(format!("note: other threads have waited a minute while thread {number} computes at "));
+        let message = Message::new(format!(
+            "note: other threads have waited a minute while thread {number} computes at "
+        ));
         world.say(message.place(site.location()).text("\n  If it is polling a flag, call sched_yield in its loop; otherwise parrot tune lets the others run beside it."));
     }
 }
@@ -206,22 +294,37 @@ fn blocked_in_kernel(thread: &Thread, ran: u64) -> Option<Stall> {
     let task = format!("/proc/self/task/{}", thread.tid.load(Relaxed));
     let Some(stat) = file::read_text(&format!("{task}/stat")) else {
         // Without procfs, a thread that gets no CPU time at all for a second has to count.
-        return (ran == 0).then_some(Stall { doing, stack: Vec::new() });
+        return (ran == 0).then_some(Stall {
+            doing,
+            stack: Vec::new(),
+        });
     };
     if !stat.rsplit_once(") ")?.1.starts_with('S') {
         return None;
     }
     // The file ends with the stack pointer and the pc.
     let registers = file::read_text(&format!("{task}/syscall")).unwrap_or_default();
-    let mut words = registers.split_whitespace().rev().map_while(|word| usize::from_str_radix(word.strip_prefix("0x")?, 16).ok());
-    let stack = words.next().zip(words.next()).map(|(pc, sp)| unwind::foreign_stack(pc, sp, 0).collect());
-    Some(Stall { doing, stack: stack.unwrap_or_default() })
+    let mut words = registers
+        .split_whitespace()
+        .rev()
+        .map_while(|word| usize::from_str_radix(word.strip_prefix("0x")?, 16).ok());
+    let stack = words
+        .next()
+        .zip(words.next())
+        .map(|(pc, sp)| unwind::foreign_stack(pc, sp, 0).collect());
+    Some(Stall {
+        doing,
+        stack: stack.unwrap_or_default(),
+    })
 }
 
 /// Whether single-stepping would reach our handler, and not a debugger or the default action.
 fn can_step() -> bool {
     let status = file::read_text("/proc/self/status").unwrap_or_default();
-    let untraced = status.lines().any(|line| line.strip_prefix("TracerPid:").is_some_and(|pid| pid.trim() == "0"));
+    let untraced = status.lines().any(|line| {
+        line.strip_prefix("TracerPid:")
+            .is_some_and(|pid| pid.trim() == "0")
+    });
     if untraced {
         signals::catch(libc::SIGTRAP);
     }
@@ -246,6 +349,9 @@ impl Suspect {
             self.strikes = 0;
             return None;
         }
-        Some(Stall { doing: "spinning", stack: unwind::foreign_stack(sample.pc, sample.sp, sample.bp).collect() })
+        Some(Stall {
+            doing: "spinning",
+            stack: unwind::foreign_stack(sample.pc, sample.sp, sample.bp).collect(),
+        })
     }
 }

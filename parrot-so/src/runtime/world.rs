@@ -92,10 +92,20 @@ impl World {
 
     /// Submits a request, which the thread itself makes if `own`.
     #[inline(always)]
-    pub fn submit(&mut self, scheduler: &mut Scheduler, thread: &Thread, request: Request, own: bool) {
+    pub fn submit(
+        &mut self,
+        scheduler: &mut Scheduler,
+        thread: &Thread,
+        request: Request,
+        own: bool,
+    ) {
         if let Some(tracer) = &mut self.tracer {
             let id = thread.id.get();
-            tracer.arrived(id, scheduler.backlog(id), own.then(|| thread.meter.take_unreported()));
+            tracer.arrived(
+                id,
+                scheduler.backlog(id),
+                own.then(|| thread.meter.take_unreported()),
+            );
         }
         scheduler.submit(thread.id.get(), request);
     }
@@ -103,7 +113,9 @@ impl World {
     /// Reports a cause that the scheduler cannot see.
     pub fn note(&mut self, scheduler: &Scheduler, cause: Cause, thread: &Thread, site: Site) {
         // A thread whose birth is still queued gets the next number, or one soon after.
-        let number = scheduler.number(thread.id.get()).unwrap_or(scheduler.summary().threads);
+        let number = scheduler
+            .number(thread.id.get())
+            .unwrap_or(scheduler.summary().threads);
         self.cause(cause, number, site);
     }
 
@@ -115,7 +127,13 @@ impl World {
 
     pub fn wake(&mut self, wake: Option<Wake>) {
         let Some(wake) = wake else { return };
-        match self.errands.get_or_insert_default().wakes.iter_mut().find(|place| place.is_none()) {
+        match self
+            .errands
+            .get_or_insert_default()
+            .wakes
+            .iter_mut()
+            .find(|place| place.is_none())
+        {
             Some(place) => *place = Some(wake),
             None => wake.send(),
         }
@@ -130,7 +148,11 @@ impl World {
         if let Some(watcher) = self.watch.appoint(scheduler) {
             self.wake(self.thread(watcher).mailbox.nudge());
         }
-        if self.errands.is_some() { self.errands.take() } else { None }
+        if self.errands.is_some() {
+            self.errands.take()
+        } else {
+            None
+        }
     }
 
     fn stop_if_strict(&mut self) {
@@ -178,7 +200,9 @@ impl Host for World {
     }
 
     fn retired(&mut self, id: ThreadId) {
-        let Some(thread) = self.threads[id.slot()].take() else { return };
+        let Some(thread) = self.threads[id.slot()].take() else {
+            return;
+        };
         let handle = thread.handle.load(Relaxed);
         // The exit was posted, so libc may have given the handle to a newer thread.
         if self.handles.get(&handle) == Some(&id) {

@@ -23,7 +23,12 @@ struct Barrier {
 const _: () = assert!(size_of::<Barrier>() == size_of::<pthread_barrier_t>());
 
 wrap!(
-    fn pthread_barrier_init(_call: Call, barrier: *mut pthread_barrier_t, attributes: *const pthread_barrierattr_t, count: c_uint) -> c_int {
+    fn pthread_barrier_init(
+        _call: Call,
+        barrier: *mut pthread_barrier_t,
+        attributes: *const pthread_barrierattr_t,
+        count: c_uint,
+    ) -> c_int {
         let error = real(barrier, attributes, count);
         if error == 0 {
             (*barrier.cast::<Barrier>()).identity.reset();
@@ -36,7 +41,10 @@ wrap!(
         if known.shared.load(Relaxed) != 0 {
             return call.unordered(Cause::ProcessShared, || real(barrier));
         }
-        let arrive = Op::Barrier { key: known.identity.key_for(&call), count: known.count.load(Relaxed) };
+        let arrive = Op::Barrier {
+            key: known.identity.key_for(&call),
+            count: known.count.load(Relaxed),
+        };
         match call.ask_patiently(|| arrive, How::default()) {
             Outcome::Value(_) => libc::PTHREAD_BARRIER_SERIAL_THREAD,
             _ => 0,

@@ -22,9 +22,21 @@ fn result_of(error: c_int) -> c_int {
 }
 
 wrap!(
-    fn thrd_create(call: Call, handle: *mut pthread_t, routine: thread::Routine, argument: *mut c_void) -> c_int {
+    fn thrd_create(
+        call: Call,
+        handle: *mut pthread_t,
+        routine: thread::Routine,
+        argument: *mut c_void,
+    ) -> c_int {
         // The routine returns an int, which passes through in the same register.
-        thread::create(&call, handle, routine, argument, false, |handle, routine, argument| real(handle, routine, argument))
+        thread::create(
+            &call,
+            handle,
+            routine,
+            argument,
+            false,
+            |handle, routine, argument| real(handle, routine, argument),
+        )
     }
 
     fn thrd_join(call: Call, handle: pthread_t, result: *mut c_int) -> c_int {
@@ -80,8 +92,17 @@ wrap!(
         result_of(Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::Forever))
     }
 
-    fn cnd_timedwait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t, deadline: *const timespec) -> c_int {
-        result_of(Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::until(CLOCK_REALTIME, deadline)))
+    fn cnd_timedwait(
+        call: Call,
+        condition: *mut pthread_cond_t,
+        mutex: *mut pthread_mutex_t,
+        deadline: *const timespec,
+    ) -> c_int {
+        result_of(Condition::at(condition).wait(
+            &call,
+            Mutex::at(mutex),
+            Wait::until(CLOCK_REALTIME, deadline),
+        ))
     }
 
     fn call_once(call: Call, control: *mut u32, routine: once::Routine) {

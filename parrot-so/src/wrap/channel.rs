@@ -48,14 +48,30 @@ pub struct ChannelWait<'a> {
 }
 
 pub fn watching(fd: c_int, events: i16) -> [Cell<pollfd>; 1] {
-    [Cell::new(pollfd { fd, events, revents: 0 })]
+    [Cell::new(pollfd {
+        fd,
+        events,
+        revents: 0,
+    })]
 }
 
 impl ChannelWait<'_> {
     /// Repeats `attempt`, which must not block, until it gives a result.
-    pub fn run<R>(&self, call: &Call, mut attempt: impl FnMut() -> Option<R>) -> Result<R, Unfinished> {
-        let glance = Glance { watched: self.watched, interval: Cell::new(NANOS_PER_MILLI), saw: Cell::new(false) };
-        let waiting = Waiting { timeout: self.timeout, lookout: Some(&glance), patience: None };
+    pub fn run<R>(
+        &self,
+        call: &Call,
+        mut attempt: impl FnMut() -> Option<R>,
+    ) -> Result<R, Unfinished> {
+        let glance = Glance {
+            watched: self.watched,
+            interval: Cell::new(NANOS_PER_MILLI),
+            saw: Cell::new(false),
+        };
+        let waiting = Waiting {
+            timeout: self.timeout,
+            lookout: Some(&glance),
+            patience: None,
+        };
         call.thread.handled.clear();
         loop {
             call.take_turn();
@@ -68,13 +84,33 @@ impl ChannelWait<'_> {
                 return Err(Unfinished::Interrupted);
             }
             let patience = call.patience(self.timeout);
-            let wait = Op::Wait { key: waiters(), patience, mutex: None, leasing: Leasing::Never, robust: false };
-            let outcome = call.ask(wait, How { waiting, ordered: true, ..How::keeping_turn() });
+            let wait = Op::Wait {
+                key: waiters(),
+                patience,
+                mutex: None,
+                leasing: Leasing::Never,
+                robust: false,
+            };
+            let outcome = call.ask(
+                wait,
+                How {
+                    waiting,
+                    ordered: true,
+                    ..How::keeping_turn()
+                },
+            );
             let saw_news = glance.saw.take();
             match outcome {
                 Outcome::TimedOut => return Err(Unfinished::TimedOut),
-                Outcome::Interrupted if saw_news && !call.thread.handled.interrupt(Eintr::Always) => {
-                    for ready in self.watched.iter().map(Cell::get).filter(|entry| entry.revents != 0) {
+                Outcome::Interrupted
+                    if saw_news && !call.thread.handled.interrupt(Eintr::Always) =>
+                {
+                    for ready in self
+                        .watched
+                        .iter()
+                        .map(Cell::get)
+                        .filter(|entry| entry.revents != 0)
+                    {
                         descriptors::set_kind(ready.fd, Kind::Other);
                     }
                     return Err(Unfinished::NotOwn);
@@ -94,8 +130,12 @@ struct Glance<'a> {
 
 impl Lookout for Glance<'_> {
     fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
-        let interval = self.interval.replace(NANOS_PER_SECOND.min(self.interval.get() * 4));
-        thread.mailbox.sleep(Some(nanos.map_or(interval, |nanos| nanos.min(interval))));
+        let interval = self
+            .interval
+            .replace(NANOS_PER_SECOND.min(self.interval.get() * 4));
+        thread
+            .mailbox
+            .sleep(Some(nanos.map_or(interval, |nanos| nanos.min(interval))));
         let saw = thread.mailbox.answer().is_none() && sys::any_ready(self.watched);
         self.saw.set(saw);
         saw.then_some(Cause::Pipe)

@@ -3,7 +3,10 @@
 
 use std::ffi::{c_int, c_uint, c_void};
 
-use libc::{CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID, CLOCK_REALTIME, clock_t, clockid_t, itimerspec, itimerval, time_t, timespec, timeval};
+use libc::{
+    CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID, CLOCK_REALTIME, clock_t, clockid_t, itimerspec,
+    itimerval, time_t, timespec, timeval,
+};
 
 use crate::os::sys::{self, NANOS_PER_SECOND};
 use crate::runtime::call::Call;
@@ -13,18 +16,25 @@ const NANOS_PER_TICK: u64 = 10_000_000;
 
 pub fn to_timeval(nanos: u64) -> timeval {
     let time = sys::to_timespec(nanos);
-    timeval { tv_sec: time.tv_sec, tv_usec: time.tv_nsec / 1000 }
+    timeval {
+        tv_sec: time.tv_sec,
+        tv_usec: time.tv_nsec / 1000,
+    }
 }
 
 pub fn timeval_nanos(time: &timeval) -> u64 {
-    sys::to_nanos(&timespec { tv_sec: time.tv_sec, tv_nsec: time.tv_usec.saturating_mul(1000) })
+    sys::to_nanos(&timespec {
+        tv_sec: time.tv_sec,
+        tv_nsec: time.tv_usec.saturating_mul(1000),
+    })
 }
 
 /// What the program sees of a clock that really shows `nanos`, in whole `unit`s of nanoseconds.
 #[inline]
 fn reading(call: &Call, clock: clockid_t, nanos: u64, unit: u64) -> u64 {
     call.saw_clock(clock, nanos);
-    call.logical_clock(clock).map_or(nanos, |logical| logical / unit * unit)
+    call.logical_clock(clock)
+        .map_or(nanos, |logical| logical / unit * unit)
 }
 
 #[inline]
@@ -36,8 +46,15 @@ pub fn show(call: &Call, clock: clockid_t, time: &mut timespec) {
 fn for_kernel(call: &Call, flags: c_int, setting: &itimerspec) -> itimerspec {
     let first = &setting.it_value;
     let is_absolute = flags & libc::TIMER_ABSTIME != 0 && sys::to_nanos(first) != 0;
-    let it_value = if is_absolute { call.kernel_deadline(Call::likely_clock(first), first) } else { *first };
-    itimerspec { it_value, ..*setting }
+    let it_value = if is_absolute {
+        call.kernel_deadline(Call::likely_clock(first), first)
+    } else {
+        *first
+    };
+    itimerspec {
+        it_value,
+        ..*setting
+    }
 }
 
 wrap!(
@@ -68,7 +85,8 @@ wrap!(
 
     fn time(call: Call, copy: *mut time_t) -> time_t {
         let nanos = real(std::ptr::null_mut()) as u64 * NANOS_PER_SECOND;
-        let seconds = (reading(&call, CLOCK_REALTIME, nanos, NANOS_PER_SECOND) / NANOS_PER_SECOND) as time_t;
+        let seconds =
+            (reading(&call, CLOCK_REALTIME, nanos, NANOS_PER_SECOND) / NANOS_PER_SECOND) as time_t;
         if let Some(copy) = copy.as_mut() {
             *copy = seconds;
         }
@@ -76,22 +94,39 @@ wrap!(
     }
 
     fn clock(call: Call) -> clock_t {
-        call.logical_clock(CLOCK_PROCESS_CPUTIME_ID).map_or_else(|| real(), |nanos| (nanos / 1000) as clock_t)
+        call.logical_clock(CLOCK_PROCESS_CPUTIME_ID)
+            .map_or_else(|| real(), |nanos| (nanos / 1000) as clock_t)
     }
 
     fn times(call: Call, usage: *mut libc::tms) -> clock_t {
-        let ticks = |clock| call.logical_clock(clock).map(|nanos| (nanos / NANOS_PER_TICK) as clock_t);
-        let Some(tms_utime) = ticks(CLOCK_PROCESS_CPUTIME_ID) else { return real(usage) };
+        let ticks = |clock| {
+            call.logical_clock(clock)
+                .map(|nanos| (nanos / NANOS_PER_TICK) as clock_t)
+        };
+        let Some(tms_utime) = ticks(CLOCK_PROCESS_CPUTIME_ID) else {
+            return real(usage);
+        };
         if let Some(usage) = usage.as_mut() {
-            *usage = libc::tms { tms_utime, tms_stime: 0, tms_cutime: 0, tms_cstime: 0 };
+            *usage = libc::tms {
+                tms_utime,
+                tms_stime: 0,
+                tms_cutime: 0,
+                tms_cstime: 0,
+            };
         }
         ticks(CLOCK_MONOTONIC).unwrap_or(0)
     }
 
     fn getrusage(call: Call, who: c_int, usage: *mut libc::rusage) -> c_int {
         let result = real(who, usage);
-        if result == 0 && let Some(nanos) = call.logical_clock(CLOCK_PROCESS_CPUTIME_ID) {
-            (*usage).ru_utime = to_timeval(if who == libc::RUSAGE_CHILDREN { 0 } else { nanos });
+        if result == 0
+            && let Some(nanos) = call.logical_clock(CLOCK_PROCESS_CPUTIME_ID)
+        {
+            (*usage).ru_utime = to_timeval(if who == libc::RUSAGE_CHILDREN {
+                0
+            } else {
+                nanos
+            });
             (*usage).ru_stime = to_timeval(0);
         }
         result
@@ -107,19 +142,37 @@ wrap!(
         real(micros, interval)
     }
 
-    fn setitimer(call: Call, which: c_int, setting: *const itimerval, old: *mut itimerval) -> c_int {
+    fn setitimer(
+        call: Call,
+        which: c_int,
+        setting: *const itimerval,
+        old: *mut itimerval,
+    ) -> c_int {
         if let Some(setting) = setting.as_ref().filter(|_| which == libc::ITIMER_REAL) {
-            call.set_kernel_timer(timeval_nanos(&setting.it_value), timeval_nanos(&setting.it_interval) != 0);
+            call.set_kernel_timer(
+                timeval_nanos(&setting.it_value),
+                timeval_nanos(&setting.it_interval) != 0,
+            );
         }
         real(which, setting, old)
     }
 
-    fn timer_settime(call: Call, timer: *mut c_void, flags: c_int, setting: *const itimerspec, old: *mut itimerspec) -> c_int {
-        let Some(asked) = setting.as_ref() else { return real(timer, flags, setting, old) };
+    fn timer_settime(
+        call: Call,
+        timer: *mut c_void,
+        flags: c_int,
+        setting: *const itimerspec,
+        old: *mut itimerspec,
+    ) -> c_int {
+        let Some(asked) = setting.as_ref() else {
+            return real(timer, flags, setting, old);
+        };
         let setting = for_kernel(&call, flags, asked);
         let mut nanos = sys::to_nanos(&setting.it_value);
         if flags & libc::TIMER_ABSTIME != 0 && nanos != 0 {
-            nanos = nanos.saturating_sub(sys::now(Call::likely_clock(&asked.it_value))).max(1);
+            nanos = nanos
+                .saturating_sub(sys::now(Call::likely_clock(&asked.it_value)))
+                .max(1);
         }
         call.set_kernel_timer(nanos, sys::to_nanos(&setting.it_interval) != 0);
         real(timer, flags, &setting, old)
@@ -130,8 +183,16 @@ wrap!(
         real(timer)
     }
 
-    fn timerfd_settime(call: Call, fd: c_int, flags: c_int, setting: *const itimerspec, old: *mut itimerspec) -> c_int {
-        let setting = setting.as_ref().map(|asked| for_kernel(&call, flags, asked));
+    fn timerfd_settime(
+        call: Call,
+        fd: c_int,
+        flags: c_int,
+        setting: *const itimerspec,
+        old: *mut itimerspec,
+    ) -> c_int {
+        let setting = setting
+            .as_ref()
+            .map(|asked| for_kernel(&call, flags, asked));
         real(fd, flags, sys::pointer_to(setting.as_ref()), old)
     }
 );

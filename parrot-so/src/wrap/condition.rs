@@ -39,17 +39,36 @@ wrap!(
         Condition::at(condition).wake(&call, |key| Op::Broadcast { key }, || real(condition))
     }
 
-    fn pthread_cond_wait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t) -> c_int {
+    fn pthread_cond_wait(
+        call: Call,
+        condition: *mut pthread_cond_t,
+        mutex: *mut pthread_mutex_t,
+    ) -> c_int {
         Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::Forever)
     }
 
-    fn pthread_cond_timedwait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t, deadline: *const timespec) -> c_int {
+    fn pthread_cond_timedwait(
+        call: Call,
+        condition: *mut pthread_cond_t,
+        mutex: *mut pthread_mutex_t,
+        deadline: *const timespec,
+    ) -> c_int {
         let condition = Condition::at(condition);
-        let clock = if condition.flags() & MONOTONIC != 0 { CLOCK_MONOTONIC } else { CLOCK_REALTIME };
+        let clock = if condition.flags() & MONOTONIC != 0 {
+            CLOCK_MONOTONIC
+        } else {
+            CLOCK_REALTIME
+        };
         condition.wait(&call, Mutex::at(mutex), Wait::until(clock, deadline))
     }
 
-    fn pthread_cond_clockwait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn pthread_cond_clockwait(
+        call: Call,
+        condition: *mut pthread_cond_t,
+        mutex: *mut pthread_mutex_t,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::until(clock, deadline))
     }
 );
@@ -66,8 +85,13 @@ fn flags_index() -> usize {
             libc::pthread_cond_init(&mut sample, &attributes);
             std::mem::transmute::<pthread_cond_t, Condition>(sample)
         };
-        let index = sample.rest.iter().position(|word| word.load(Relaxed) == MONOTONIC);
-        index.and_then(std::num::NonZeroUsize::new).expect("glibc keeps a condition's clock in its flags")
+        let index = sample
+            .rest
+            .iter()
+            .position(|word| word.load(Relaxed) == MONOTONIC);
+        index
+            .and_then(std::num::NonZeroUsize::new)
+            .expect("glibc keeps a condition's clock in its flags")
     };
     INDEX.get_or_init(find).get()
 }
@@ -143,7 +167,9 @@ impl Condition {
         // SAFETY: both objects are initialized, and the caller holds the mutex.
         lock::shared(call, wait, |wait| unsafe {
             match wait {
-                Wait::Until(clock, deadline) => pthread_cond_clockwait::real(condition, mutex.raw(), clock, &deadline),
+                Wait::Until(clock, deadline) => {
+                    pthread_cond_clockwait::real(condition, mutex.raw(), clock, &deadline)
+                }
                 _ => pthread_cond_wait::real(condition, mutex.raw()),
             }
         })
@@ -168,8 +194,21 @@ fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int)
     };
     let relock = held.filter(|_| ordered);
     let patience = call.patience(how.waiting.timeout);
-    let op = Op::Wait { key, patience, mutex: relock, leasing: mutex.leasing(), robust: mutex.is_robust() };
-    let outcome = call.ask(op, How { releasing: Some(&unlock), subject: tag.map(Tag::subject), ..how });
+    let op = Op::Wait {
+        key,
+        patience,
+        mutex: relock,
+        leasing: mutex.leasing(),
+        robust: mutex.is_robust(),
+    };
+    let outcome = call.ask(
+        op,
+        How {
+            releasing: Some(&unlock),
+            subject: tag.map(Tag::subject),
+            ..how
+        },
+    );
     let error = match relock.filter(|_| outcome != Outcome::Interrupted) {
         Some(granted) => mutex.take_granted(call, granted, Wait::Forever),
         None => mutex.lock(call, Wait::Forever),

@@ -36,7 +36,13 @@ wrap!(
         real(first);
     }
 
-    fn epoll_ctl(call: Call, epoll: c_int, operation: c_int, fd: c_int, event: *mut libc::epoll_event) -> c_int {
+    fn epoll_ctl(
+        call: Call,
+        epoll: c_int,
+        operation: c_int,
+        fd: c_int,
+        event: *mut libc::epoll_event,
+    ) -> c_int {
         let control = || {
             let result = real(epoll, operation, fd, event);
             if result == 0 && operation == libc::EPOLL_CTL_ADD {
@@ -45,7 +51,11 @@ wrap!(
             result
         };
         // Threads that wait on the instance in order must see the change in order.
-        if descriptors::kind_for_polling(epoll).is_own() { call.changing_channel(control) } else { control() }
+        if descriptors::kind_for_polling(epoll).is_own() {
+            call.changing_channel(control)
+        } else {
+            control()
+        }
     }
 );
 
@@ -57,11 +67,18 @@ fn making(_call: &Call, kind: Kind, work: impl FnOnce() -> c_int) -> c_int {
 
 /// # Safety
 /// `work` must fill `fds` if it succeeds.
-unsafe fn making_pair(_call: &Call, fds: *mut [c_int; 2], kind: Kind, work: impl FnOnce() -> c_int) -> c_int {
+unsafe fn making_pair(
+    _call: &Call,
+    fds: *mut [c_int; 2],
+    kind: Kind,
+    work: impl FnOnce() -> c_int,
+) -> c_int {
     let result = work();
     if result == 0 {
         // SAFETY: the call has just written them.
-        unsafe { *fds }.into_iter().for_each(|fd| descriptors::opened(fd, kind));
+        unsafe { *fds }
+            .into_iter()
+            .for_each(|fd| descriptors::opened(fd, kind));
     }
     result
 }
@@ -77,13 +94,19 @@ fn duplicating(_call: &Call, fd: c_int, work: impl FnOnce() -> c_int) -> c_int {
 fn controlling(call: &Call, fd: c_int, command: c_int, work: impl FnOnce() -> c_int) -> c_int {
     match command {
         libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => duplicating(call, fd, work),
-        libc::F_SETLKW | libc::F_OFD_SETLKW => call.outside(parrot_sched::Cause::ProcessShared, false, work),
+        libc::F_SETLKW | libc::F_OFD_SETLKW => {
+            call.outside(parrot_sched::Cause::ProcessShared, false, work)
+        }
         _ => work(),
     }
 }
 
 fn changing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {
-    if descriptors::is_known_own(fd) { call.changing_channel(work) } else { work() }
+    if descriptors::is_known_own(fd) {
+        call.changing_channel(work)
+    } else {
+        work()
+    }
 }
 
 fn closing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {

@@ -8,7 +8,10 @@ use std::ffi::{c_int, c_long};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_WAKE, FUTEX_WAKE_BITSET, timespec};
+use libc::{
+    CLOCK_MONOTONIC, CLOCK_REALTIME, FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_WAKE, FUTEX_WAKE_BITSET,
+    timespec,
+};
 use parrot_sched::{Cause, Op, Outcome};
 
 use super::{fail, poll};
@@ -23,11 +26,25 @@ use crate::runtime::thread::Thread;
 
 wrap!(
     // Variadic in C, but its arguments are integers, which come in the same places either way.
-    fn syscall(call: Call, number: c_long, a: usize, b: usize, c: usize, d: usize, e: usize, f: usize) -> c_long {
+    fn syscall(
+        call: Call,
+        number: c_long,
+        a: usize,
+        b: usize,
+        c: usize,
+        d: usize,
+        e: usize,
+        f: usize,
+    ) -> c_long {
         let in_libc = || real(number, a, b, c, d, e, f);
         match number {
             libc::SYS_futex if a != 0 && a.is_multiple_of(4) && !call.is_alone() => {
-                let futex = Futex { word: a as *mut u32, operation: b as c_int, value: c as u32, bits: f as u32 };
+                let futex = Futex {
+                    word: a as *mut u32,
+                    operation: b as c_int,
+                    value: c as u32,
+                    bits: f as u32,
+                };
                 futex.run(&call, d as *const timespec, in_libc)
             }
             libc::SYS_clock_gettime => {
@@ -52,18 +69,34 @@ struct Futex {
 impl Futex {
     /// # Safety
     /// The futex and `time` must be valid for the operation.
-    unsafe fn run(&self, call: &Call, time: *const timespec, in_libc: impl FnOnce() -> c_long) -> c_long {
+    unsafe fn run(
+        &self,
+        call: &Call,
+        time: *const timespec,
+        in_libc: impl FnOnce() -> c_long,
+    ) -> c_long {
         let (process, command) = (call.process(), self.operation & libc::FUTEX_CMD_MASK);
         let scheduled = process.config.serial || process.config.logical_clock;
-        let waits = [FUTEX_WAIT, FUTEX_WAIT_BITSET, libc::FUTEX_LOCK_PI, libc::FUTEX_LOCK_PI2, libc::FUTEX_WAIT_REQUEUE_PI].contains(&command);
-        if !process.config.serial && !call.thread.solo.get() && !process.uses_futexes.load(Relaxed) {
+        let waits = [
+            FUTEX_WAIT,
+            FUTEX_WAIT_BITSET,
+            libc::FUTEX_LOCK_PI,
+            libc::FUTEX_LOCK_PI2,
+            libc::FUTEX_WAIT_REQUEUE_PI,
+        ]
+        .contains(&command);
+        if !process.config.serial && !call.thread.solo.get() && !process.uses_futexes.load(Relaxed)
+        {
             process.uses_futexes.store(!scheduled, Relaxed);
             call.note(Cause::Futex);
         }
         match command {
             FUTEX_WAIT | FUTEX_WAIT_BITSET if scheduled => {
                 // SAFETY: the caller vouches for both.
-                unsafe { poll::from_timespec(time).map_or_else(in_libc, |nanos| self.wait(call, command, nanos)) }
+                unsafe {
+                    poll::from_timespec(time)
+                        .map_or_else(in_libc, |nanos| self.wait(call, command, nanos))
+                }
             }
             FUTEX_WAKE | FUTEX_WAKE_BITSET if scheduled => self.wake(call, command),
             _ if waits => call.unordered(Cause::Futex, in_libc),
@@ -74,20 +107,46 @@ impl Futex {
     /// # Safety
     /// The word must be readable until this returns.
     unsafe fn wait(&self, call: &Call, command: c_int, nanos: Option<u64>) -> c_long {
-        let clock = if self.operation & libc::FUTEX_CLOCK_REALTIME != 0 { CLOCK_REALTIME } else { CLOCK_MONOTONIC };
-        let timeout = nanos.map(|nanos| if command == FUTEX_WAIT { call.timeout_after(nanos) } else { call.timeout_at(clock, &sys::to_timespec(nanos)) });
+        let clock = if self.operation & libc::FUTEX_CLOCK_REALTIME != 0 {
+            CLOCK_REALTIME
+        } else {
+            CLOCK_MONOTONIC
+        };
+        let timeout = nanos.map(|nanos| {
+            if command == FUTEX_WAIT {
+                call.timeout_after(nanos)
+            } else {
+                call.timeout_at(clock, &sys::to_timespec(nanos))
+            }
+        });
         let private = self.operation & libc::FUTEX_PRIVATE_FLAG;
         // SAFETY: the caller vouches for the word.
-        let ear = Ear { word: unsafe { AtomicU32::from_ptr(self.word) }, private };
-        let waiting = Waiting { timeout: timeout.as_ref(), lookout: Some(&ear), patience: None };
+        let ear = Ear {
+            word: unsafe { AtomicU32::from_ptr(self.word) },
+            private,
+        };
+        let waiting = Waiting {
+            timeout: timeout.as_ref(),
+            lookout: Some(&ear),
+            patience: None,
+        };
         call.thread.handled.clear();
         call.thread.mailbox.expected.store(self.value, Relaxed);
-        let wait = Op::FutexWait { key: address_key(Space::Futex, self.word), patience: call.patience(timeout.as_ref()) };
-        let how = How { waiting, subject: Some(self.word.cast()), ..How::default() };
+        let wait = Op::FutexWait {
+            key: address_key(Space::Futex, self.word),
+            patience: call.patience(timeout.as_ref()),
+        };
+        let how = How {
+            waiting,
+            subject: Some(self.word.cast()),
+            ..How::default()
+        };
         match call.judge(timeout.as_ref(), call.ask(wait, how)) {
             Outcome::Busy => fail(libc::EAGAIN),
             Outcome::TimedOut => fail(libc::ETIMEDOUT),
-            Outcome::Interrupted if call.thread.handled.interrupt(Eintr::UnlessRestarted) => fail(libc::EINTR),
+            Outcome::Interrupted if call.thread.handled.interrupt(Eintr::UnlessRestarted) => {
+                fail(libc::EINTR)
+            }
             // Every user of a futex allows for a wake-up with no reason.
             _ => 0,
         }
@@ -96,13 +155,29 @@ impl Futex {
     fn wake(&self, call: &Call, command: c_int) -> c_long {
         // The scheduler knows no bitsets, so a selective wake-up wakes everybody.
         let selective = command == FUTEX_WAKE_BITSET && self.bits != u32::MAX;
-        let count = if selective { u32::MAX } else { self.value.max(1) };
-        let wake = Op::FutexWake { key: address_key(Space::Futex, self.word), count };
-        let Outcome::Value(woken) = call.ask_patiently(|| wake, How::keeping_turn()) else { return 0 };
+        let count = if selective {
+            u32::MAX
+        } else {
+            self.value.max(1)
+        };
+        let wake = Op::FutexWake {
+            key: address_key(Space::Futex, self.word),
+            count,
+        };
+        let Outcome::Value(woken) = call.ask_patiently(|| wake, How::keeping_turn()) else {
+            return 0;
+        };
         if woken < count {
             // Others may wait in the kernel. They go uncounted, as their number depends on timing.
             // SAFETY: waking only looks the address up.
-            unsafe { syscall!(SYS_futex, self.word, FUTEX_WAKE | self.operation & libc::FUTEX_PRIVATE_FLAG, i32::MAX) };
+            unsafe {
+                syscall!(
+                    SYS_futex,
+                    self.word,
+                    FUTEX_WAKE | self.operation & libc::FUTEX_PRIVATE_FLAG,
+                    i32::MAX
+                )
+            };
         }
         call.end().post(Op::Pause);
         woken.min(self.value.max(1)).into()
@@ -124,12 +199,26 @@ impl Lookout for Ear<'_> {
 
         let before = self.word.load(Relaxed);
         let waiters = [
-            Waiter(ASLEEP.into(), thread.mailbox.lie_down()?, THIRTY_TWO_BITS | libc::FUTEX_PRIVATE_FLAG, 0),
+            Waiter(
+                ASLEEP.into(),
+                thread.mailbox.lie_down()?,
+                THIRTY_TWO_BITS | libc::FUTEX_PRIVATE_FLAG,
+                0,
+            ),
             Waiter(before.into(), self.word, THIRTY_TWO_BITS | self.private, 0),
         ];
         let deadline = nanos.map(|nanos| sys::to_timespec(sys::monotonic() + nanos));
         // SAFETY: the waiters, their words and the deadline are live.
-        match unsafe { syscall!(SYS_futex_waitv, waiters.as_ptr(), 2, 0, sys::pointer_to(deadline.as_ref()), CLOCK_MONOTONIC) } {
+        match unsafe {
+            syscall!(
+                SYS_futex_waitv,
+                waiters.as_ptr(),
+                2,
+                0,
+                sys::pointer_to(deadline.as_ref()),
+                CLOCK_MONOTONIC
+            )
+        } {
             1 => Some(Cause::Futex),
             error if error == -libc::ENOSYS as isize || error == -libc::EPERM as isize => {
                 // SAFETY: the first waiter's word is this thread's mailbox.

@@ -62,6 +62,7 @@ pub unsafe extern "C" fn set_base_time(base: *const timespec) {
 macro_rules! hint {
     ($($module:ident: fn $name:ident($call:ident $(, $argument:ident: $type:ty)*) $body:block)*) => {$(
         mod $module {
+            #[allow(unused_imports, reason = "most hints need the parent's types")]
             use super::*;
             wrapper_function!(pub fn $name, call, ($($argument: $type),*) {
                 if let Some($call) = call $body

@@ -37,28 +37,62 @@ wrap_with! {
 
 wrap!(
     fn write(call: Call, fd: c_int, buffer: *const c_void, length: usize) -> isize {
-        output(&call, fd, message_of(&mut part(buffer, length), 1), 0, || real(fd, buffer, length))
+        output(
+            &call,
+            fd,
+            message_of(&mut part(buffer, length), 1),
+            0,
+            || real(fd, buffer, length),
+        )
     }
 
     fn writev(call: Call, fd: c_int, parts: *const iovec, count: c_int) -> isize {
         if !(1..=libc::UIO_MAXIOV).contains(&count) {
             return real(fd, parts, count);
         }
-        output(&call, fd, message_of(parts.cast_mut(), count as usize), 0, || real(fd, parts, count))
+        output(
+            &call,
+            fd,
+            message_of(parts.cast_mut(), count as usize),
+            0,
+            || real(fd, parts, count),
+        )
     }
 
     fn send(call: Call, fd: c_int, buffer: *const c_void, length: usize, flags: c_int) -> isize {
-        output(&call, fd, message_of(&mut part(buffer, length), 1), flags, || real(fd, buffer, length, flags))
+        output(
+            &call,
+            fd,
+            message_of(&mut part(buffer, length), 1),
+            flags,
+            || real(fd, buffer, length, flags),
+        )
     }
 
-    fn sendto(call: Call, fd: c_int, buffer: *const c_void, length: usize, flags: c_int, to: *const sockaddr, size: socklen_t) -> isize {
+    fn sendto(
+        call: Call,
+        fd: c_int,
+        buffer: *const c_void,
+        length: usize,
+        flags: c_int,
+        to: *const sockaddr,
+        size: socklen_t,
+    ) -> isize {
         let mut part = part(buffer, length);
-        let message = msghdr { msg_name: to.cast_mut().cast(), msg_namelen: size, ..message_of(&mut part, 1) };
-        output(&call, fd, message, flags, || real(fd, buffer, length, flags, to, size))
+        let message = msghdr {
+            msg_name: to.cast_mut().cast(),
+            msg_namelen: size,
+            ..message_of(&mut part, 1)
+        };
+        output(&call, fd, message, flags, || {
+            real(fd, buffer, length, flags, to, size)
+        })
     }
 
     fn sendmsg(call: Call, fd: c_int, message: *const msghdr, flags: c_int) -> isize {
-        let Some(&copy) = message.as_ref() else { return real(fd, message, flags) };
+        let Some(&copy) = message.as_ref() else {
+            return real(fd, message, flags);
+        };
         output(&call, fd, copy, flags, || real(fd, message, flags))
     }
 
@@ -68,7 +102,9 @@ wrap!(
 
     fn eventfd_write(call: Call, fd: c_int, value: u64) -> c_int {
         let buffer = (&raw const value).cast();
-        let written = output(&call, fd, message_of(&mut part(buffer, 8), 1), 0, || write::real(fd, buffer, 8));
+        let written = output(&call, fd, message_of(&mut part(buffer, 8), 1), 0, || {
+            write::real(fd, buffer, 8)
+        });
         if written == 8 { 0 } else { -1 }
     }
 );
@@ -78,12 +114,19 @@ fn hurry_if(returns_at_once: bool) -> c_int {
 }
 
 fn part(buffer: *const c_void, length: usize) -> iovec {
-    iovec { iov_base: buffer.cast_mut(), iov_len: length }
+    iovec {
+        iov_base: buffer.cast_mut(),
+        iov_len: length,
+    }
 }
 
 fn message_of(parts: *mut iovec, count: usize) -> msghdr {
     // SAFETY: zeroes are an empty message.
-    msghdr { msg_iov: parts, msg_iovlen: count, ..unsafe { std::mem::zeroed() } }
+    msghdr {
+        msg_iov: parts,
+        msg_iovlen: count,
+        ..unsafe { std::mem::zeroed() }
+    }
 }
 
 fn on_network<R>(call: &Call, work: impl FnOnce() -> R) -> R {
@@ -97,11 +140,23 @@ fn accepting(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
 }
 
 fn copying(call: &Call, to: c_int, from: c_int, work: impl FnOnce() -> isize) -> isize {
-    let slow = [to, from].into_iter().find(|&fd| ![Kind::File, Kind::Inherited].contains(&descriptors::kind(fd)));
+    let slow = [to, from]
+        .into_iter()
+        .find(|&fd| ![Kind::File, Kind::Inherited].contains(&descriptors::kind(fd)));
     match slow {
         Some(fd) => unordered_transfer(call, fd, work),
-        None if [to, from].map(descriptors::kind) == [Kind::File; 2] => call.in_order(descriptors::tag(to), work),
-        None => on_pipe(call, if descriptors::kind(to) == Kind::Inherited { to } else { from }, work),
+        None if [to, from].map(descriptors::kind) == [Kind::File; 2] => {
+            call.in_order(descriptors::tag(to), work)
+        }
+        None => on_pipe(
+            call,
+            if descriptors::kind(to) == Kind::Inherited {
+                to
+            } else {
+                from
+            },
+            work,
+        ),
     }
 }
 
@@ -133,22 +188,56 @@ fn is_blocking(fd: c_int, flags: c_int) -> bool {
 }
 
 fn socket_timeout(call: &Call, fd: c_int, kind: Kind, option: c_int) -> Option<Timeout> {
-    let mut time = libc::timeval { tv_sec: 0, tv_usec: 0 };
+    let mut time = libc::timeval {
+        tv_sec: 0,
+        tv_usec: 0,
+    };
     let mut size = size_of_val(&time) as socklen_t;
     if kind == Kind::OwnSocket {
         // SAFETY: both are writable, and the size is right.
-        unsafe { syscall!(SYS_getsockopt, fd, libc::SOL_SOCKET, option, &raw mut time, &raw mut size) };
+        unsafe {
+            syscall!(
+                SYS_getsockopt,
+                fd,
+                libc::SOL_SOCKET,
+                option,
+                &raw mut time,
+                &raw mut size
+            )
+        };
     }
-    Some(timeval_nanos(&time)).filter(|&nanos| nanos > 0).map(|nanos| call.timeout_after(nanos))
+    Some(timeval_nanos(&time))
+        .filter(|&nanos| nanos > 0)
+        .map(|nanos| call.timeout_after(nanos))
 }
 
-fn await_channel(call: &Call, fd: c_int, events: i16, timeout: Option<&Timeout>, attempt: impl FnMut() -> Option<isize>) -> Result<isize, Unfinished> {
-    let eintr = if timeout.is_some() { Eintr::Always } else { Eintr::UnlessRestarted };
-    ChannelWait { watched: &channel::watching(fd, events), timeout, eintr, announce: channel::announcement() }.run(call, attempt)
+fn await_channel(
+    call: &Call,
+    fd: c_int,
+    events: i16,
+    timeout: Option<&Timeout>,
+    attempt: impl FnMut() -> Option<isize>,
+) -> Result<isize, Unfinished> {
+    let eintr = if timeout.is_some() {
+        Eintr::Always
+    } else {
+        Eintr::UnlessRestarted
+    };
+    ChannelWait {
+        watched: &channel::watching(fd, events),
+        timeout,
+        eintr,
+        announce: channel::announcement(),
+    }
+    .run(call, attempt)
 }
 
 fn failure(unfinished: Unfinished) -> isize {
-    fail(if unfinished == Unfinished::TimedOut { EAGAIN } else { libc::EINTR })
+    fail(if unfinished == Unfinished::TimedOut {
+        EAGAIN
+    } else {
+        libc::EINTR
+    })
 }
 
 fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isize {
@@ -166,7 +255,9 @@ fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isiz
                     || !is_blocking(fd, flags)
                     || status_flags(fd) & libc::O_ACCMODE == libc::O_WRONLY
             };
-            match await_channel(call, fd, libc::POLLIN, timeout.as_ref(), || returns().then(&work)) {
+            match await_channel(call, fd, libc::POLLIN, timeout.as_ref(), || {
+                returns().then(&work)
+            }) {
                 Err(Unfinished::NotOwn) => unordered_transfer(call, fd, work),
                 result => result.unwrap_or_else(failure),
             }
@@ -177,13 +268,21 @@ fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isiz
 
 /// # Safety
 /// `message` must describe what `work` writes.
-unsafe fn output(call: &Call, fd: c_int, message: msghdr, flags: c_int, work: impl Fn() -> isize) -> isize {
+unsafe fn output(
+    call: &Call,
+    fd: c_int,
+    message: msghdr,
+    flags: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
     if call.is_alone() {
         return work();
     }
     match descriptors::kind(fd) {
         Kind::File | Kind::Terminal => call.in_order(descriptors::tag(fd), work),
-        Kind::Inherited if is_blocking(fd, flags) => call.in_order(descriptors::tag(fd), || on_pipe(call, fd, work)),
+        Kind::Inherited if is_blocking(fd, flags) => {
+            call.in_order(descriptors::tag(fd), || on_pipe(call, fd, work))
+        }
         // The reader's pace decides how many writes there are, so they take no turns.
         Kind::Inherited => work(),
         kind if kind.is_own() && !call.thread.unordered.get() => {
@@ -207,7 +306,14 @@ fn without_blocking(fd: c_int, work: impl FnOnce() -> isize) -> isize {
 
 /// # Safety
 /// As for `output`.
-unsafe fn output_to_own(call: &Call, fd: c_int, kind: Kind, message: msghdr, flags: c_int, work: impl Fn() -> isize) -> isize {
+unsafe fn output_to_own(
+    call: &Call,
+    fd: c_int,
+    kind: Kind,
+    message: msghdr,
+    flags: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
     if !is_blocking(fd, flags) {
         call.test_cancel();
         return call.changing_channel(work);
@@ -218,11 +324,19 @@ unsafe fn output_to_own(call: &Call, fd: c_int, kind: Kind, message: msghdr, fla
     // has accepted them.
     let rest = |mut done: usize| {
         // SAFETY: the caller vouches for the parts.
-        parts.clone().map(|part| unsafe { *part }).find_map(|whole| {
-            let offset = done;
-            done = done.saturating_sub(whole.iov_len);
-            (offset < whole.iov_len).then(|| part(whole.iov_base.wrapping_byte_add(offset), whole.iov_len - offset))
-        })
+        parts
+            .clone()
+            .map(|part| unsafe { *part })
+            .find_map(|whole| {
+                let offset = done;
+                done = done.saturating_sub(whole.iov_len);
+                (offset < whole.iov_len).then(|| {
+                    part(
+                        whole.iov_base.wrapping_byte_add(offset),
+                        whole.iov_len - offset,
+                    )
+                })
+            })
     };
     // SAFETY: the pieces lie within the caller's message.
     let transfer = |piece: Option<iovec>, flags: c_int| unsafe {
@@ -237,7 +351,11 @@ unsafe fn output_to_own(call: &Call, fd: c_int, kind: Kind, message: msghdr, fla
     let (mut done, mut piece) = (0, None);
     loop {
         let attempt = || {
-            let count = if is_socket { transfer(piece, flags | MSG_DONTWAIT) } else { without_blocking(fd, || transfer(piece, 0)) };
+            let count = if is_socket {
+                transfer(piece, flags | MSG_DONTWAIT)
+            } else {
+                without_blocking(fd, || transfer(piece, 0))
+            };
             (count >= 0 || errno() != EAGAIN).then_some(count)
         };
         let count = match await_channel(call, fd, libc::POLLOUT, timeout.as_ref(), attempt) {

@@ -45,15 +45,28 @@ pub fn is_pthread_clock(clock: clockid_t) -> bool {
 }
 
 /// Makes a request that may wait, through `ask`, and gives zero or the error number.
-pub fn request(call: &Call, wait: Wait, ask: impl FnOnce(&dyn Fn() -> Patience, How) -> Outcome) -> c_int {
+pub fn request(
+    call: &Call,
+    wait: Wait,
+    ask: impl FnOnce(&dyn Fn() -> Patience, How) -> Outcome,
+) -> c_int {
     let timeout = match wait {
         Wait::Until(clock, deadline) if wait.is_valid() => Some(call.timeout_at(clock, &deadline)),
         _ => None,
     };
     // glibc finds a bad time only when it has to wait.
     let tries = matches!(wait, Wait::Never) || !wait.is_valid();
-    let patience = || if tries { Patience::None } else { call.patience(timeout.as_ref()) };
-    match call.judge(timeout.as_ref(), ask(&patience, How::within(timeout.as_ref()))) {
+    let patience = || {
+        if tries {
+            Patience::None
+        } else {
+            call.patience(timeout.as_ref())
+        }
+    };
+    match call.judge(
+        timeout.as_ref(),
+        ask(&patience, How::within(timeout.as_ref())),
+    ) {
         Outcome::Done | Outcome::Value(_) => 0,
         Outcome::Busy if wait.is_valid() => EBUSY,
         Outcome::Busy => EINVAL,
@@ -64,8 +77,12 @@ pub fn request(call: &Call, wait: Wait, ask: impl FnOnce(&dyn Fn() -> Patience, 
 
 /// Waits in libc, with the deadline as the kernel's clock will show it.
 pub fn really(call: &Call, wait: Wait, lock: impl FnOnce(Wait) -> c_int) -> c_int {
-    let Wait::Until(clock, deadline) = wait else { return lock(wait) };
-    call.until_kernel_deadline(clock, &deadline, |deadline| lock(Wait::Until(clock, deadline)))
+    let Wait::Until(clock, deadline) = wait else {
+        return lock(wait);
+    };
+    call.until_kernel_deadline(clock, &deadline, |deadline| {
+        lock(Wait::Until(clock, deadline))
+    })
 }
 
 /// Waits on an object that other processes use too.
@@ -87,7 +104,8 @@ pub fn after_grant(call: &Call, wait: Wait, lock: impl Fn(Wait) -> c_int) -> c_i
 pub struct Untagged(pub usize);
 
 /// Stands in for the tags of untagged locks, only to warn of mixed use; a collision forgets.
-static USES: [(AtomicUsize, Identity); 256] = [const { (AtomicUsize::new(0), Identity::new()) }; 256];
+static USES: [(AtomicUsize, Identity); 256] =
+    [const { (AtomicUsize::new(0), Identity::new()) }; 256];
 
 impl Untagged {
     pub fn key(self) -> Key {
@@ -114,12 +132,22 @@ impl Untagged {
         }
         let key = self.key();
         let error = request(call, wait, |patience, how| {
-            call.ask_patiently(|| Op::Lock { key, patience: patience(), leasing: Leasing::Never, robust: false }, how)
+            call.ask_patiently(
+                || Op::Lock {
+                    key,
+                    patience: patience(),
+                    leasing: Leasing::Never,
+                    robust: false,
+                },
+                how,
+            )
         });
         if error != 0 {
             return error;
         }
-        call.thread.known_holds.set(call.thread.known_holds.get() + 1);
+        call.thread
+            .known_holds
+            .set(call.thread.known_holds.get() + 1);
         let error = after_grant(call, wait, lock);
         if error != 0 {
             self.unlocked(call);
@@ -139,6 +167,8 @@ impl Untagged {
 /// Whether the release of a lock with no record of how it was taken may concern the scheduler.
 pub fn scheduler_knows_of_hold(call: &Call) -> bool {
     let holds = call.thread.known_holds.get();
-    call.thread.known_holds.set(holds.saturating_sub(u32::from(!call.thread.unordered.get())));
+    call.thread
+        .known_holds
+        .set(holds.saturating_sub(u32::from(!call.thread.unordered.get())));
     holds > 0 || !call.thread.unordered.get()
 }

@@ -40,12 +40,18 @@ pub struct Mutex {
 const _: () = assert!(size_of::<Mutex>() == size_of::<pthread_mutex_t>());
 
 wrap!(
-    fn pthread_mutex_init(_call: Call, mutex: *mut pthread_mutex_t, attributes: *const pthread_mutexattr_t) -> c_int {
+    fn pthread_mutex_init(
+        _call: Call,
+        mutex: *mut pthread_mutex_t,
+        attributes: *const pthread_mutexattr_t,
+    ) -> c_int {
         let error = real(mutex, attributes);
         if error == 0 && Mutex::at(mutex).kind() & ROBUST != 0 {
             let mut sharing = 0;
             libc::pthread_mutexattr_getpshared(attributes, &mut sharing);
-            Mutex::at(mutex).private_robust.store(sharing == libc::PTHREAD_PROCESS_PRIVATE, Relaxed);
+            Mutex::at(mutex)
+                .private_robust
+                .store(sharing == libc::PTHREAD_PROCESS_PRIVATE, Relaxed);
         }
         error
     }
@@ -58,11 +64,20 @@ wrap!(
         Mutex::at(mutex).lock(&call, Wait::Never)
     }
 
-    fn pthread_mutex_timedlock(call: Call, mutex: *mut pthread_mutex_t, deadline: *const timespec) -> c_int {
+    fn pthread_mutex_timedlock(
+        call: Call,
+        mutex: *mut pthread_mutex_t,
+        deadline: *const timespec,
+    ) -> c_int {
         Mutex::at(mutex).lock(&call, Wait::until(CLOCK_REALTIME, deadline))
     }
 
-    fn pthread_mutex_clocklock(call: Call, mutex: *mut pthread_mutex_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn pthread_mutex_clocklock(
+        call: Call,
+        mutex: *mut pthread_mutex_t,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         if !lock::is_pthread_clock(clock) {
             return libc::EINVAL;
         }
@@ -105,13 +120,20 @@ impl Mutex {
     /// Whether it is recursive or checks for errors, and the caller holds it.
     #[inline(always)]
     fn is_reentered(&self, call: &Call) -> bool {
-        let reenters = [libc::PTHREAD_MUTEX_RECURSIVE, libc::PTHREAD_MUTEX_ERRORCHECK];
+        let reenters = [
+            libc::PTHREAD_MUTEX_RECURSIVE,
+            libc::PTHREAD_MUTEX_ERRORCHECK,
+        ];
         reenters.contains(&(self.kind() & TYPE)) && self.is_held_by(call)
     }
 
     fn is_held_by(&self, call: &Call) -> bool {
         const TID_MASK: i32 = (1 << 30) - 1;
-        let owner = if self.is_robust() { self.lock.load(Relaxed) & TID_MASK } else { self.owner.load(Relaxed) };
+        let owner = if self.is_robust() {
+            self.lock.load(Relaxed) & TID_MASK
+        } else {
+            self.owner.load(Relaxed)
+        };
         owner == call.thread.tid.load(Relaxed)
     }
 
@@ -119,7 +141,11 @@ impl Mutex {
     #[inline(always)]
     pub fn can_unlock(&self, call: &Call) -> bool {
         let kind = self.kind();
-        let checks_owner = [libc::PTHREAD_MUTEX_RECURSIVE, libc::PTHREAD_MUTEX_ERRORCHECK].contains(&(kind & TYPE));
+        let checks_owner = [
+            libc::PTHREAD_MUTEX_RECURSIVE,
+            libc::PTHREAD_MUTEX_ERRORCHECK,
+        ]
+        .contains(&(kind & TYPE));
         !checks_owner && kind & (ROBUST | PRIORITY_INHERITING) == 0 || self.is_held_by(call)
     }
 
@@ -130,7 +156,9 @@ impl Mutex {
             match wait {
                 Wait::Never => pthread_mutex_trylock::real(self.raw()),
                 Wait::Forever => pthread_mutex_lock::real(self.raw()),
-                Wait::Until(clock, deadline) => pthread_mutex_clocklock::real(self.raw(), clock, &deadline),
+                Wait::Until(clock, deadline) => {
+                    pthread_mutex_clocklock::real(self.raw(), clock, &deadline)
+                }
             }
         }
     }
@@ -154,7 +182,9 @@ impl Mutex {
 
     #[inline(always)]
     fn lock_by_lease(&self, call: &Call) -> bool {
-        let locked = self.tag().is_some_and(|tag| call.lock_by_lease(tag, || self.really_lock(Wait::Never) == 0));
+        let locked = self
+            .tag()
+            .is_some_and(|tag| call.lock_by_lease(tag, || self.really_lock(Wait::Never) == 0));
         if locked {
             self.held_in_order.store(true, Relaxed);
         }
@@ -177,9 +207,19 @@ impl Mutex {
             return 0;
         }
         let error = lock::request(call, wait, |patience, how| {
-            call.ask_patiently(|| self.lock_op(key, patience()), How { subject: tag.map(Tag::subject), ..how })
+            call.ask_patiently(
+                || self.lock_op(key, patience()),
+                How {
+                    subject: tag.map(Tag::subject),
+                    ..how
+                },
+            )
         });
-        if error != 0 { error } else { self.take_granted(call, key, wait) }
+        if error != 0 {
+            error
+        } else {
+            self.take_granted(call, key, wait)
+        }
     }
 
     fn untagged(&self) -> Untagged {
@@ -187,11 +227,20 @@ impl Mutex {
     }
 
     pub fn leasing(&self) -> Leasing {
-        if self.tag().is_some() { Leasing::Earned } else { Leasing::Never }
+        if self.tag().is_some() {
+            Leasing::Earned
+        } else {
+            Leasing::Never
+        }
     }
 
     fn lock_op(&self, key: Key, patience: Patience) -> Op {
-        Op::Lock { key, patience, leasing: self.leasing(), robust: self.is_robust() }
+        Op::Lock {
+            key,
+            patience,
+            leasing: self.leasing(),
+            robust: self.is_robust(),
+        }
     }
 
     /// Takes libc's lock once the scheduler has granted it.
@@ -202,7 +251,11 @@ impl Mutex {
             Wait::Never if self.is_robust() && !call.thread.solo.get() => {
                 let soon = sys::to_timespec(sys::now(CLOCK_REALTIME) + sys::NANOS_PER_SECOND);
                 let error = self.really_lock(Wait::Until(CLOCK_REALTIME, soon));
-                if error == libc::ETIMEDOUT { libc::EBUSY } else { error }
+                if error == libc::ETIMEDOUT {
+                    libc::EBUSY
+                } else {
+                    error
+                }
             }
             wait => self.really_lock(wait),
         });
@@ -217,11 +270,15 @@ impl Mutex {
     /// The key under which the scheduler has it, if the caller's next unlock will free it.
     #[inline(always)]
     pub fn key_to_release(&self) -> Option<Key> {
-        let is_nested = self.kind() & TYPE == libc::PTHREAD_MUTEX_RECURSIVE && self.count.load(Relaxed) > 1;
+        let is_nested =
+            self.kind() & TYPE == libc::PTHREAD_MUTEX_RECURSIVE && self.count.load(Relaxed) > 1;
         if is_nested || !self.held_in_order.load(Relaxed) {
             return None;
         }
-        self.tag().map_or_else(|| Some(self.untagged().key()), |tag| tag.identity.known_key())
+        self.tag().map_or_else(
+            || Some(self.untagged().key()),
+            |tag| tag.identity.known_key(),
+        )
     }
 
     /// Marks the mutex as no longer the scheduler's, before libc unlocks it.

@@ -35,7 +35,9 @@ struct Held(Call, Key);
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.0.end().ask_patiently(|| Op::Unlock { key: self.1 }, How::default());
+        self.0
+            .end()
+            .ask_patiently(|| Op::Unlock { key: self.1 }, How::default());
     }
 }
 
@@ -43,7 +45,11 @@ impl Drop for Held {
 /// As for `pthread_once`.
 pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
     // SAFETY: the caller vouches for the control word and the routine.
-    let (word, in_libc) = unsafe { (AtomicU32::from_ptr(control), || pthread_once::real(control, routine)) };
+    let (word, in_libc) = unsafe {
+        (AtomicU32::from_ptr(control), || {
+            pthread_once::real(control, routine)
+        })
+    };
     let thread = call.thread;
     let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
     let state = word.load(Acquire);
@@ -56,7 +62,12 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
         return;
     }
     let key = Untagged(control as usize).key();
-    let lock = Op::Lock { key, patience: Patience::Forever, leasing: Leasing::Never, robust: false };
+    let lock = Op::Lock {
+        key,
+        patience: Patience::Forever,
+        leasing: Leasing::Never,
+        robust: false,
+    };
     call.ask_patiently(|| lock, How::default());
     let _held = Held(*call, key);
     match word.load(Acquire) {
@@ -67,7 +78,10 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
             // SAFETY: as above.
             unsafe { routine() };
             call.ask_patiently(|| Op::Pause, How::keeping_turn());
-            word.store((turns().min(LAST_TURN) as u32) << TURN_SHIFT | DONE, Release);
+            word.store(
+                (turns().min(LAST_TURN) as u32) << TURN_SHIFT | DONE,
+                Release,
+            );
         }
     }
 }

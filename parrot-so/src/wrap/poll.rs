@@ -17,57 +17,171 @@ use crate::runtime::time::{Timeout, is_valid};
 
 wrap!(
     fn poll(call: Call, fds: *mut pollfd, count: nfds_t, millis: c_int) -> c_int {
-        poll_set(&call, fds, count, from_millis(millis), std::ptr::null(), || real(fds, count, millis))
+        poll_set(
+            &call,
+            fds,
+            count,
+            from_millis(millis),
+            std::ptr::null(),
+            || real(fds, count, millis),
+        )
     }
 
-    fn __poll_chk(call: Call, fds: *mut pollfd, count: nfds_t, millis: c_int, room: usize) -> c_int {
+    fn __poll_chk(
+        call: Call,
+        fds: *mut pollfd,
+        count: nfds_t,
+        millis: c_int,
+        room: usize,
+    ) -> c_int {
         let in_libc = || real(fds, count, millis, room);
-        if overflows(count, room) { in_libc() } else { poll_set(&call, fds, count, from_millis(millis), std::ptr::null(), in_libc) }
+        if overflows(count, room) {
+            in_libc()
+        } else {
+            poll_set(
+                &call,
+                fds,
+                count,
+                from_millis(millis),
+                std::ptr::null(),
+                in_libc,
+            )
+        }
     }
 
-    fn ppoll(call: Call, fds: *mut pollfd, count: nfds_t, time: *const timespec, mask: *const sigset_t) -> c_int {
+    fn ppoll(
+        call: Call,
+        fds: *mut pollfd,
+        count: nfds_t,
+        time: *const timespec,
+        mask: *const sigset_t,
+    ) -> c_int {
         let in_libc = || real(fds, count, time, mask);
-        from_timespec(time).map_or_else(in_libc, |nanos| poll_set(&call, fds, count, nanos, mask, in_libc))
+        from_timespec(time).map_or_else(in_libc, |nanos| {
+            poll_set(&call, fds, count, nanos, mask, in_libc)
+        })
     }
 
-    fn __ppoll_chk(call: Call, fds: *mut pollfd, count: nfds_t, time: *const timespec, mask: *const sigset_t, room: usize) -> c_int {
+    fn __ppoll_chk(
+        call: Call,
+        fds: *mut pollfd,
+        count: nfds_t,
+        time: *const timespec,
+        mask: *const sigset_t,
+        room: usize,
+    ) -> c_int {
         let in_libc = || real(fds, count, time, mask, room);
         let nanos = from_timespec(time).filter(|_| !overflows(count, room));
-        nanos.map_or_else(in_libc, |nanos| poll_set(&call, fds, count, nanos, mask, in_libc))
+        nanos.map_or_else(in_libc, |nanos| {
+            poll_set(&call, fds, count, nanos, mask, in_libc)
+        })
     }
 
-    fn select(call: Call, count: c_int, read: *mut c_ulong, write: *mut c_ulong, except: *mut c_ulong, time: *mut timeval) -> c_int {
-        if call.is_alone() || time.as_ref().is_some_and(|time| time.tv_sec < 0 || time.tv_usec < 0) {
+    fn select(
+        call: Call,
+        count: c_int,
+        read: *mut c_ulong,
+        write: *mut c_ulong,
+        except: *mut c_ulong,
+        time: *mut timeval,
+    ) -> c_int {
+        if call.is_alone()
+            || time
+                .as_ref()
+                .is_some_and(|time| time.tv_sec < 0 || time.tv_usec < 0)
+        {
             return real(count, read, write, except, time);
         }
         let (timeout, hurried) = timeout_of(&call, time.as_ref().map(timeval_nanos));
-        let result = select_sets(&call, count, [read, write, except], timeout.as_ref(), hurried, std::ptr::null());
+        let result = select_sets(
+            &call,
+            count,
+            [read, write, except],
+            timeout.as_ref(),
+            hurried,
+            std::ptr::null(),
+        );
         if let (Some(time), Some(timeout)) = (time.as_mut(), &timeout) {
-            *time = to_timeval(if result == 0 { 0 } else { call.remaining(timeout) });
+            *time = to_timeval(if result == 0 {
+                0
+            } else {
+                call.remaining(timeout)
+            });
         }
         result
     }
 
-    fn pselect(call: Call, count: c_int, read: *mut c_ulong, write: *mut c_ulong, except: *mut c_ulong, time: *const timespec, mask: *const sigset_t) -> c_int {
+    fn pselect(
+        call: Call,
+        count: c_int,
+        read: *mut c_ulong,
+        write: *mut c_ulong,
+        except: *mut c_ulong,
+        time: *const timespec,
+        mask: *const sigset_t,
+    ) -> c_int {
         let Some(nanos) = from_timespec(time).filter(|_| !call.is_alone()) else {
             return real(count, read, write, except, time, mask);
         };
         let (timeout, hurried) = timeout_of(&call, nanos);
-        select_sets(&call, count, [read, write, except], timeout.as_ref(), hurried, mask)
+        select_sets(
+            &call,
+            count,
+            [read, write, except],
+            timeout.as_ref(),
+            hurried,
+            mask,
+        )
     }
 
-    fn epoll_wait(call: Call, epoll: c_int, events: *mut epoll_event, most: c_int, millis: c_int) -> c_int {
-        await_epoll(&call, epoll, from_millis(millis), false, |nanos| real(epoll, events, most, to_millis(nanos)))
+    fn epoll_wait(
+        call: Call,
+        epoll: c_int,
+        events: *mut epoll_event,
+        most: c_int,
+        millis: c_int,
+    ) -> c_int {
+        await_epoll(&call, epoll, from_millis(millis), false, |nanos| {
+            real(epoll, events, most, to_millis(nanos))
+        })
     }
 
-    fn epoll_pwait(call: Call, epoll: c_int, events: *mut epoll_event, most: c_int, millis: c_int, mask: *const sigset_t) -> c_int {
-        await_epoll(&call, epoll, from_millis(millis), !mask.is_null(), |nanos| real(epoll, events, most, to_millis(nanos), mask))
+    fn epoll_pwait(
+        call: Call,
+        epoll: c_int,
+        events: *mut epoll_event,
+        most: c_int,
+        millis: c_int,
+        mask: *const sigset_t,
+    ) -> c_int {
+        await_epoll(
+            &call,
+            epoll,
+            from_millis(millis),
+            !mask.is_null(),
+            |nanos| real(epoll, events, most, to_millis(nanos), mask),
+        )
     }
 
-    fn epoll_pwait2(call: Call, epoll: c_int, events: *mut epoll_event, most: c_int, time: *const timespec, mask: *const sigset_t) -> c_int {
-        let Some(nanos) = from_timespec(time) else { return real(epoll, events, most, time, mask) };
+    fn epoll_pwait2(
+        call: Call,
+        epoll: c_int,
+        events: *mut epoll_event,
+        most: c_int,
+        time: *const timespec,
+        mask: *const sigset_t,
+    ) -> c_int {
+        let Some(nanos) = from_timespec(time) else {
+            return real(epoll, events, most, time, mask);
+        };
         await_epoll(&call, epoll, nanos, !mask.is_null(), |nanos| {
-            real(epoll, events, most, sys::pointer_to(nanos.map(sys::to_timespec).as_ref()), mask)
+            real(
+                epoll,
+                events,
+                most,
+                sys::pointer_to(nanos.map(sys::to_timespec).as_ref()),
+                mask,
+            )
         })
     }
 );
@@ -78,11 +192,15 @@ fn overflows(count: nfds_t, room: usize) -> bool {
 }
 
 fn from_millis(millis: c_int) -> Option<u64> {
-    u64::try_from(millis).ok().map(|millis| millis * NANOS_PER_MILLI)
+    u64::try_from(millis)
+        .ok()
+        .map(|millis| millis * NANOS_PER_MILLI)
 }
 
 fn to_millis(nanos: Option<u64>) -> c_int {
-    nanos.map_or(-1, |nanos| nanos.div_ceil(NANOS_PER_MILLI).min(c_int::MAX as u64) as c_int)
+    nanos.map_or(-1, |nanos| {
+        nanos.div_ceil(NANOS_PER_MILLI).min(c_int::MAX as u64) as c_int
+    })
 }
 
 /// `None` if the kernel would refuse it.
@@ -91,12 +209,17 @@ fn to_millis(nanos: Option<u64>) -> c_int {
 /// `time` must be null or readable.
 pub unsafe fn from_timespec(time: *const timespec) -> Option<Option<u64>> {
     // SAFETY: the caller vouches for the pointer.
-    let Some(time) = (unsafe { time.as_ref() }) else { return Some(None) };
+    let Some(time) = (unsafe { time.as_ref() }) else {
+        return Some(None);
+    };
     (is_valid(time) && time.tv_sec >= 0).then(|| Some(sys::to_nanos(time)))
 }
 
 fn timeout_of(call: &Call, nanos: Option<u64>) -> (Option<Timeout>, bool) {
-    (nanos.map(|nanos| call.timeout_after(nanos)), nanos == Some(0))
+    (
+        nanos.map(|nanos| call.timeout_after(nanos)),
+        nanos == Some(0),
+    )
 }
 
 /// What a set of descriptors is as a whole: its least orderly member. `None` if it is empty.
@@ -107,7 +230,9 @@ fn kind_of_set(fds: impl Iterator<Item = c_int>) -> Option<Kind> {
         Kind::Inherited => 2,
         _ => 3,
     };
-    fds.filter(|&fd| fd >= 0).map(descriptors::kind_for_polling).max_by_key(disorder)
+    fds.filter(|&fd| fd >= 0)
+        .map(descriptors::kind_for_polling)
+        .max_by_key(disorder)
 }
 
 /// A wait for readiness.
@@ -130,13 +255,28 @@ impl Readiness<'_> {
             Some(Kind::File) => return in_kernel(),
             Some(kind) if kind.cause().is_some() => kind.cause().unwrap_or(Cause::Pipe),
             _ if self.masks_signals => Cause::Signal,
-            Some(Kind::Inherited) if self.timeout.is_none() => return self.keep_place(call, in_kernel),
+            Some(Kind::Inherited) if self.timeout.is_none() => {
+                return self.keep_place(call, in_kernel);
+            }
             None if self.hurried => return in_kernel(),
-            None => return if sleep::sleep_until(call, self.timeout) { wait(Some(0)) } else { fail(libc::EINTR) },
+            None => {
+                return if sleep::sleep_until(call, self.timeout) {
+                    wait(Some(0))
+                } else {
+                    fail(libc::EINTR)
+                };
+            }
             Some(kind) if kind.is_own() && !call.thread.unordered.get() => {
-                let channel = ChannelWait { watched: self.watched, timeout: self.timeout, eintr: Eintr::Always, announce: Op::Pause };
+                let channel = ChannelWait {
+                    watched: self.watched,
+                    timeout: self.timeout,
+                    eintr: Eintr::Always,
+                    announce: Op::Pause,
+                };
                 // `select` empties its sets when nothing is ready, so it runs only when it will return.
-                match channel.run(call, || (self.hurried || sys::any_ready(self.watched)).then(|| wait(Some(0)))) {
+                match channel.run(call, || {
+                    (self.hurried || sys::any_ready(self.watched)).then(|| wait(Some(0)))
+                }) {
                     Ok(result) => return result,
                     Err(Unfinished::TimedOut) => return call.changing_channel(|| wait(Some(0))),
                     Err(Unfinished::Interrupted) => return fail(libc::EINTR),
@@ -161,49 +301,135 @@ impl Readiness<'_> {
 
 /// # Safety
 /// As for `ppoll`.
-unsafe fn poll_set(call: &Call, fds: *mut pollfd, count: nfds_t, nanos: Option<u64>, mask: *const sigset_t, in_libc: impl FnOnce() -> c_int) -> c_int {
+unsafe fn poll_set(
+    call: &Call,
+    fds: *mut pollfd,
+    count: nfds_t,
+    nanos: Option<u64>,
+    mask: *const sigset_t,
+    in_libc: impl FnOnce() -> c_int,
+) -> c_int {
     if call.is_alone() || count > 0 && fds.is_null() {
         return in_libc();
     }
     // SAFETY: the caller vouches for the array, and cells have their contents' layout.
-    let watched = if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(fds.cast::<Cell<pollfd>>(), count as usize) } };
+    let watched = if count == 0 {
+        &[]
+    } else {
+        unsafe { std::slice::from_raw_parts(fds.cast::<Cell<pollfd>>(), count as usize) }
+    };
     let (timeout, hurried) = timeout_of(call, nanos);
     let kind = kind_of_set(watched.iter().map(|entry| entry.get().fd));
-    let readiness = Readiness { watched, kind, timeout: timeout.as_ref(), hurried, masks_signals: !mask.is_null() };
+    let readiness = Readiness {
+        watched,
+        kind,
+        timeout: timeout.as_ref(),
+        hurried,
+        masks_signals: !mask.is_null(),
+    };
     // SAFETY: as above.
-    readiness.run(call, |nanos| unsafe { ppoll::real(fds, count, sys::pointer_to(nanos.map(sys::to_timespec).as_ref()), mask) })
+    readiness.run(call, |nanos| unsafe {
+        ppoll::real(
+            fds,
+            count,
+            sys::pointer_to(nanos.map(sys::to_timespec).as_ref()),
+            mask,
+        )
+    })
 }
 
 /// # Safety
 /// As for `pselect`.
-unsafe fn select_sets(call: &Call, count: c_int, sets: [*mut c_ulong; 3], timeout: Option<&Timeout>, hurried: bool, mask: *const sigset_t) -> c_int {
+unsafe fn select_sets(
+    call: &Call,
+    count: c_int,
+    sets: [*mut c_ulong; 3],
+    timeout: Option<&Timeout>,
+    hurried: bool,
+    mask: *const sigset_t,
+) -> c_int {
     /// Sets with more members than this wait in the kernel.
     const MOST_WATCHED: usize = 64;
     // Programs pass the descriptor limit as the count, with sets of the standard size; the kernel
     // stops at the highest open descriptor, which is not known here.
     let members = (0..count.min(libc::FD_SETSIZE as c_int)).filter_map(|fd| {
         // SAFETY: the caller vouches for sets of this size.
-        let has = |set: *mut c_ulong| !set.is_null() && unsafe { *set.add(fd as usize / 64) } >> (fd % 64) & 1 == 1;
-        let events = sets.into_iter().zip([POLLIN, POLLOUT, POLLPRI]).filter(|&(set, _)| has(set));
-        events.map(|(_, event)| event).reduce(|all, event| all | event).map(|events| pollfd { fd, events, revents: 0 })
+        let has = |set: *mut c_ulong| {
+            !set.is_null() && unsafe { *set.add(fd as usize / 64) } >> (fd % 64) & 1 == 1
+        };
+        let events = sets
+            .into_iter()
+            .zip([POLLIN, POLLOUT, POLLPRI])
+            .filter(|&(set, _)| has(set));
+        events
+            .map(|(_, event)| event)
+            .reduce(|all, event| all | event)
+            .map(|events| pollfd {
+                fd,
+                events,
+                revents: 0,
+            })
     });
-    let watched = [const { Cell::new(pollfd { fd: -1, events: 0, revents: 0 }) }; MOST_WATCHED];
-    let listed = watched.iter().zip(members.clone()).map(|(entry, member)| entry.set(member)).count();
+    let watched = [const {
+        Cell::new(pollfd {
+            fd: -1,
+            events: 0,
+            revents: 0,
+        })
+    }; MOST_WATCHED];
+    let listed = watched
+        .iter()
+        .zip(members.clone())
+        .map(|(entry, member)| entry.set(member))
+        .count();
     let is_whole = listed < MOST_WATCHED && count <= libc::FD_SETSIZE as c_int;
     let kind = kind_of_set(members.map(|member| member.fd));
-    let kind = if is_whole || kind.is_some_and(|kind| kind.cause().is_some()) { kind } else { Some(Kind::Other) };
-    let readiness = Readiness { watched: &watched[..listed], kind, timeout, hurried, masks_signals: !mask.is_null() };
+    let kind = if is_whole || kind.is_some_and(|kind| kind.cause().is_some()) {
+        kind
+    } else {
+        Some(Kind::Other)
+    };
+    let readiness = Readiness {
+        watched: &watched[..listed],
+        kind,
+        timeout,
+        hurried,
+        masks_signals: !mask.is_null(),
+    };
     // SAFETY: as above.
     readiness.run(call, |nanos| unsafe {
-        pselect::real(count, sets[0], sets[1], sets[2], sys::pointer_to(nanos.map(sys::to_timespec).as_ref()), mask)
+        pselect::real(
+            count,
+            sets[0],
+            sets[1],
+            sets[2],
+            sys::pointer_to(nanos.map(sys::to_timespec).as_ref()),
+            mask,
+        )
     })
 }
 
-fn await_epoll(call: &Call, epoll: c_int, nanos: Option<u64>, masks_signals: bool, wait: impl Fn(Option<u64>) -> c_int) -> c_int {
+fn await_epoll(
+    call: &Call,
+    epoll: c_int,
+    nanos: Option<u64>,
+    masks_signals: bool,
+    wait: impl Fn(Option<u64>) -> c_int,
+) -> c_int {
     if call.is_alone() {
         return wait(nanos);
     }
     let (timeout, hurried) = timeout_of(call, nanos);
-    let (watched, kind) = (&channel::watching(epoll, POLLIN), Some(descriptors::kind_for_polling(epoll)));
-    Readiness { watched, kind, timeout: timeout.as_ref(), hurried, masks_signals }.run(call, wait)
+    let (watched, kind) = (
+        &channel::watching(epoll, POLLIN),
+        Some(descriptors::kind_for_polling(epoll)),
+    );
+    Readiness {
+        watched,
+        kind,
+        timeout: timeout.as_ref(),
+        hurried,
+        masks_signals,
+    }
+    .run(call, wait)
 }

@@ -44,21 +44,43 @@ wrap!(
 
     fn popen(call: Call, command: *const c_char, mode: *const c_char) -> *mut libc::FILE {
         let stream = starting_child(&call, || real(command, mode));
-        descriptors::opened(super::stream::descriptor_of(stream), descriptors::Kind::Child);
+        descriptors::opened(
+            super::stream::descriptor_of(stream),
+            descriptors::Kind::Child,
+        );
         stream
     }
 
-    fn mq_timedreceive(call: Call, queue: c_int, message: Pointer, size: usize, priority: Pointer, deadline: *const timespec) -> isize {
-        awaiting_until(&call, deadline, |deadline| real(queue, message, size, priority, deadline))
+    fn mq_timedreceive(
+        call: Call,
+        queue: c_int,
+        message: Pointer,
+        size: usize,
+        priority: Pointer,
+        deadline: *const timespec,
+    ) -> isize {
+        awaiting_until(&call, deadline, |deadline| {
+            real(queue, message, size, priority, deadline)
+        })
     }
 
-    fn mq_timedsend(call: Call, queue: c_int, message: Pointer, size: usize, priority: c_uint, deadline: *const timespec) -> c_int {
-        awaiting_until(&call, deadline, |deadline| real(queue, message, size, priority, deadline))
+    fn mq_timedsend(
+        call: Call,
+        queue: c_int,
+        message: Pointer,
+        size: usize,
+        priority: c_uint,
+        deadline: *const timespec,
+    ) -> c_int {
+        awaiting_until(&call, deadline, |deadline| {
+            real(queue, message, size, priority, deadline)
+        })
     }
 
     fn dlclose(call: Call, library: Pointer) -> c_int {
         let result = real(library);
-        call.thread.inside(|| call.process().sites.forget_addresses());
+        call.thread
+            .inside(|| call.process().sites.forget_addresses());
         super::openmp::forget_libraries();
         result
     }
@@ -75,11 +97,19 @@ fn awaiting<R>(call: &Call, cause: Cause, work: impl FnOnce() -> R) -> R {
 
 /// # Safety
 /// `deadline` must be null or readable.
-unsafe fn awaiting_until<R>(call: &Call, deadline: *const timespec, work: impl FnOnce(*const timespec) -> R) -> R {
+unsafe fn awaiting_until<R>(
+    call: &Call,
+    deadline: *const timespec,
+    work: impl FnOnce(*const timespec) -> R,
+) -> R {
     // SAFETY: the caller vouches for the pointer.
-    call.outside(Cause::ProcessShared, true, || match unsafe { deadline.as_ref() } {
-        Some(deadline) => call.until_kernel_deadline(CLOCK_REALTIME, deadline, |deadline| work(&deadline)),
-        None => work(deadline),
+    call.outside(Cause::ProcessShared, true, || {
+        match unsafe { deadline.as_ref() } {
+            Some(deadline) => {
+                call.until_kernel_deadline(CLOCK_REALTIME, deadline, |deadline| work(&deadline))
+            }
+            None => work(deadline),
+        }
     })
 }
 

@@ -42,11 +42,20 @@ wrap!(
         RwLock::at(lock).lock(&call, Access::Read, Wait::Never)
     }
 
-    fn pthread_rwlock_timedrdlock(call: Call, lock: *mut pthread_rwlock_t, deadline: *const timespec) -> c_int {
+    fn pthread_rwlock_timedrdlock(
+        call: Call,
+        lock: *mut pthread_rwlock_t,
+        deadline: *const timespec,
+    ) -> c_int {
         RwLock::at(lock).lock(&call, Access::Read, Wait::until(CLOCK_REALTIME, deadline))
     }
 
-    fn pthread_rwlock_clockrdlock(call: Call, lock: *mut pthread_rwlock_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn pthread_rwlock_clockrdlock(
+        call: Call,
+        lock: *mut pthread_rwlock_t,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         RwLock::at(lock).lock(&call, Access::Read, Wait::until(clock, deadline))
     }
 
@@ -58,17 +67,29 @@ wrap!(
         RwLock::at(lock).lock(&call, Access::Write, Wait::Never)
     }
 
-    fn pthread_rwlock_timedwrlock(call: Call, lock: *mut pthread_rwlock_t, deadline: *const timespec) -> c_int {
+    fn pthread_rwlock_timedwrlock(
+        call: Call,
+        lock: *mut pthread_rwlock_t,
+        deadline: *const timespec,
+    ) -> c_int {
         RwLock::at(lock).lock(&call, Access::Write, Wait::until(CLOCK_REALTIME, deadline))
     }
 
-    fn pthread_rwlock_clockwrlock(call: Call, lock: *mut pthread_rwlock_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn pthread_rwlock_clockwrlock(
+        call: Call,
+        lock: *mut pthread_rwlock_t,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         RwLock::at(lock).lock(&call, Access::Write, Wait::until(clock, deadline))
     }
 
     fn pthread_rwlock_unlock(call: Call, lock: *mut pthread_rwlock_t) -> c_int {
         let known = RwLock::at(lock);
-        let key = known.identity.known_key().filter(|_| known.shared.load(Relaxed) == 0);
+        let key = known
+            .identity
+            .known_key()
+            .filter(|_| known.shared.load(Relaxed) == 0);
         let error = real(lock);
         if let Some(key) = key.filter(|_| lock::scheduler_knows_of_hold(&call)) {
             call.post(Op::RwUnlock { key });
@@ -92,10 +113,14 @@ impl RwLock {
             match (access, wait) {
                 (Access::Read, Wait::Never) => pthread_rwlock_tryrdlock::real(lock),
                 (Access::Read, Wait::Forever) => pthread_rwlock_rdlock::real(lock),
-                (Access::Read, Wait::Until(clock, at)) => pthread_rwlock_clockrdlock::real(lock, clock, &at),
+                (Access::Read, Wait::Until(clock, at)) => {
+                    pthread_rwlock_clockrdlock::real(lock, clock, &at)
+                }
                 (Access::Write, Wait::Never) => pthread_rwlock_trywrlock::real(lock),
                 (Access::Write, Wait::Forever) => pthread_rwlock_wrlock::real(lock),
-                (Access::Write, Wait::Until(clock, at)) => pthread_rwlock_clockwrlock::real(lock, clock, &at),
+                (Access::Write, Wait::Until(clock, at)) => {
+                    pthread_rwlock_clockwrlock::real(lock, clock, &at)
+                }
             }
         }
     }
@@ -115,16 +140,24 @@ impl RwLock {
         }
         let writers_first = self.flags.load(Relaxed) == PREFER_WRITER_NONRECURSIVE;
         let op = |patience| match access {
-            Access::Read => Op::ReadLock { key, patience, writers_first },
+            Access::Read => Op::ReadLock {
+                key,
+                patience,
+                writers_first,
+            },
             Access::Write => Op::WriteLock { key, patience },
         };
-        let error = lock::request(call, wait, |patience, how| call.ask_patiently(|| op(patience()), how));
+        let error = lock::request(call, wait, |patience, how| {
+            call.ask_patiently(|| op(patience()), how)
+        });
         if error != 0 {
             return error;
         }
         let error = lock::after_grant(call, wait, really_lock);
         if error == 0 {
-            call.thread.known_holds.set(call.thread.known_holds.get() + 1);
+            call.thread
+                .known_holds
+                .set(call.thread.known_holds.get() + 1);
         } else {
             call.post(Op::RwUnlock { key });
         }

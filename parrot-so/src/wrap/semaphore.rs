@@ -45,7 +45,9 @@ export!(
 wrap!(
     fn sem_destroy(call: Call, semaphore: *mut sem_t) -> c_int {
         if !Semaphore::at(semaphore).is_shared() {
-            call.post(Op::SemDestroy { key: Semaphore::at(semaphore).identify(&call).0 });
+            call.post(Op::SemDestroy {
+                key: Semaphore::at(semaphore).identify(&call).0,
+            });
         }
         real(semaphore)
     }
@@ -75,7 +77,12 @@ wrap!(
         Semaphore::at(semaphore).wait(&call, Wait::until(CLOCK_REALTIME, deadline))
     }
 
-    fn sem_clockwait(call: Call, semaphore: *mut sem_t, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn sem_clockwait(
+        call: Call,
+        semaphore: *mut sem_t,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         Semaphore::at(semaphore).wait(&call, Wait::until(clock, deadline))
     }
 
@@ -85,7 +92,9 @@ wrap!(
             return real(semaphore, value);
         }
         let (key, initial) = Semaphore::at(semaphore).identify(&call);
-        if let Outcome::Value(now) = call.ask_patiently(|| Op::SemValue { key, initial }, How::default()) {
+        if let Outcome::Value(now) =
+            call.ask_patiently(|| Op::SemValue { key, initial }, How::default())
+        {
             *value = now as c_int;
         }
         0
@@ -135,11 +144,21 @@ impl Semaphore {
             return fail(libc::EINVAL);
         }
         if self.is_shared() {
-            return check(lock::shared(call, wait, |wait| if self.really_wait(wait) == 0 { 0 } else { errno() }));
+            return check(lock::shared(call, wait, |wait| {
+                if self.really_wait(wait) == 0 {
+                    0
+                } else {
+                    errno()
+                }
+            }));
         }
         let (key, initial) = self.identify(call);
         let error = lock::request(call, wait, |patience, how| {
-            let op = || Op::SemWait { key, initial, patience: patience() };
+            let op = || Op::SemWait {
+                key,
+                initial,
+                patience: patience(),
+            };
             match wait {
                 Wait::Never => call.ask_patiently(op, how),
                 Wait::Forever => call.ask_cancellably(op, how, Eintr::UnlessRestarted),
@@ -150,6 +169,10 @@ impl Semaphore {
             // Each post reached libc before the scheduler, so the unit is there.
             self.really_wait(Wait::Never);
         }
-        check(if error == libc::EBUSY { libc::EAGAIN } else { error })
+        check(if error == libc::EBUSY {
+            libc::EAGAIN
+        } else {
+            error
+        })
     }
 }

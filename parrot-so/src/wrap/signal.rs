@@ -12,8 +12,16 @@ use crate::runtime::call::Call;
 use crate::runtime::signals;
 
 export!(
-    fn sigaction(call: Option<Call>, signal: c_int, new: *const libc::sigaction, old: *mut libc::sigaction) -> c_int {
-        let Some(before) = signals::change_action(signal, new.as_ref().copied(), call.is_some()) else { return -1 };
+    fn sigaction(
+        call: Option<Call>,
+        signal: c_int,
+        new: *const libc::sigaction,
+        old: *mut libc::sigaction,
+    ) -> c_int {
+        let Some(before) = signals::change_action(signal, new.as_ref().copied(), call.is_some())
+        else {
+            return -1;
+        };
         if let Some(old) = old.as_mut() {
             *old = before;
         }
@@ -43,7 +51,12 @@ fn installing(call: &Call, number: c_int, work: impl FnOnce() -> sighandler_t) -
     old
 }
 
-fn sending_to_process(call: &Call, pid: pid_t, number: c_int, work: impl FnOnce() -> c_int) -> c_int {
+fn sending_to_process(
+    call: &Call,
+    pid: pid_t,
+    number: c_int,
+    work: impl FnOnce() -> c_int,
+) -> c_int {
     let reaches_us = number != 0 && (pid <= 0 || pid == sys::pid());
     if !reaches_us || call.thread.solo.get() {
         return work();
@@ -52,13 +65,21 @@ fn sending_to_process(call: &Call, pid: pid_t, number: c_int, work: impl FnOnce(
     call.act_once(sigwait::announcement(), work).0
 }
 
-fn sending_to_thread(call: &Call, handle: pthread_t, number: c_int, work: impl FnOnce() -> c_int) -> c_int {
-    if number == 0 || call.thread.solo.get() || handle as usize == call.thread.handle.load(Relaxed) {
+fn sending_to_thread(
+    call: &Call,
+    handle: pthread_t,
+    number: c_int,
+    work: impl FnOnce() -> c_int,
+) -> c_int {
+    if number == 0 || call.thread.solo.get() || handle as usize == call.thread.handle.load(Relaxed)
+    {
         return work();
     }
     // Looked up in the turn, so that whether the target has ended is not up to timing.
     call.take_turn_urgently();
-    let thread = thread::with_thread(call, handle, |_| ()).unwrap_or_default().0;
+    let thread = thread::with_thread(call, handle, |_| ())
+        .unwrap_or_default()
+        .0;
     let (error, outcome) = call.act_once(Op::Interrupt { thread }, work);
     if error == 0 && outcome != Outcome::Value(1) && signals::has_handler(number) {
         call.note(Cause::Signal);

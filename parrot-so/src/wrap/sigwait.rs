@@ -36,25 +36,50 @@ wrap!(
         if call.is_alone() {
             return real(set, number);
         }
-        accept(&call, bits(set), None, Eintr::Never).map(|info| *number = info.si_signo).err().unwrap_or(0)
+        accept(&call, bits(set), None, Eintr::Never)
+            .map(|info| *number = info.si_signo)
+            .err()
+            .unwrap_or(0)
     }
 
     fn sigwaitinfo(call: Call, set: *const sigset_t, info: *mut siginfo_t) -> c_int {
-        if call.is_alone() { real(set, info) } else { hand_over(accept(&call, bits(set), None, Eintr::Always), info.as_mut()) }
+        if call.is_alone() {
+            real(set, info)
+        } else {
+            hand_over(accept(&call, bits(set), None, Eintr::Always), info.as_mut())
+        }
     }
 
-    fn sigtimedwait(call: Call, set: *const sigset_t, info: *mut siginfo_t, time: *const timespec) -> c_int {
-        let Some(nanos) = poll::from_timespec(time).filter(|_| !call.is_alone()) else { return real(set, info, time) };
+    fn sigtimedwait(
+        call: Call,
+        set: *const sigset_t,
+        info: *mut siginfo_t,
+        time: *const timespec,
+    ) -> c_int {
+        let Some(nanos) = poll::from_timespec(time).filter(|_| !call.is_alone()) else {
+            return real(set, info, time);
+        };
         let timeout = nanos.map(|nanos| call.timeout_after(nanos));
-        hand_over(accept(&call, bits(set), timeout.as_ref(), Eintr::Always), info.as_mut())
+        hand_over(
+            accept(&call, bits(set), timeout.as_ref(), Eintr::Always),
+            info.as_mut(),
+        )
     }
 
     fn sigsuspend(call: Call, mask: *const sigset_t) -> c_int {
-        if call.is_alone() { real(mask) } else { suspend(&call, bits(mask)) }
+        if call.is_alone() {
+            real(mask)
+        } else {
+            suspend(&call, bits(mask))
+        }
     }
 
     fn pause(call: Call) -> c_int {
-        if call.is_alone() { real() } else { suspend(&call, sys::mask_signals(libc::SIG_BLOCK, 0)) }
+        if call.is_alone() {
+            real()
+        } else {
+            suspend(&call, sys::mask_signals(libc::SIG_BLOCK, 0))
+        }
     }
 );
 
@@ -85,11 +110,14 @@ fn hand_over(result: Result<siginfo_t, c_int>, destination: Option<&mut siginfo_
 fn suspend(call: &Call, mask: u64) -> c_int {
     let _blocked = Blocked::new(mask);
     loop {
-        let Ok(info) = accept(call, !mask & !RESERVED, None, Eintr::Always) else { return fail(EINTR) };
+        let Ok(info) = accept(call, !mask & !RESERVED, None, Eintr::Always) else {
+            return fail(EINTR);
+        };
         sys::queue_signal(sys::tid(), &info);
         let at_once = sys::to_timespec(0);
         // SAFETY: the time and the mask are live. This delivers what is pending, and returns.
-        let deliver = || unsafe { syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8) };
+        let deliver =
+            || unsafe { syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8) };
         if call.thread.handled.expecting(deliver) == -EINTR as isize {
             return fail(EINTR);
         }
@@ -114,10 +142,22 @@ impl Drop for Blocked {
 }
 
 /// Takes a signal of `set`, or gives an error number.
-fn accept(call: &Call, set: u64, timeout: Option<&Timeout>, eintr: Eintr) -> Result<siginfo_t, c_int> {
+fn accept(
+    call: &Call,
+    set: u64,
+    timeout: Option<&Timeout>,
+    eintr: Eintr,
+) -> Result<siginfo_t, c_int> {
     let _blocked = Blocked::new(set);
-    let listener = Listener { set, taken: Cell::new(None) };
-    let waiting = Waiting { timeout, lookout: Some(&listener), patience: None };
+    let listener = Listener {
+        set,
+        taken: Cell::new(None),
+    };
+    let waiting = Waiting {
+        timeout,
+        lookout: Some(&listener),
+        patience: None,
+    };
     let mut timed_out = false;
     call.thread.handled.clear();
     loop {
@@ -126,13 +166,30 @@ fn accept(call: &Call, set: u64, timeout: Option<&Timeout>, eintr: Eintr) -> Res
             call.test_cancel();
             listener.take(&sys::to_timespec(0));
         }
-        let error = if timed_out { Some(EAGAIN) } else { call.thread.handled.interrupt(eintr).then_some(EINTR) };
+        let error = if timed_out {
+            Some(EAGAIN)
+        } else {
+            call.thread.handled.interrupt(eintr).then_some(EINTR)
+        };
         if let Some(result) = listener.taken.get().map(Ok).or(error.map(Err)) {
             call.pass_turn();
             return result;
         }
-        let wait = Op::Wait { key: waiters(), patience: call.patience(timeout), mutex: None, leasing: Leasing::Never, robust: false };
-        timed_out = call.ask(wait, How { waiting, ordered: true, ..How::keeping_turn() }) == Outcome::TimedOut;
+        let wait = Op::Wait {
+            key: waiters(),
+            patience: call.patience(timeout),
+            mutex: None,
+            leasing: Leasing::Never,
+            robust: false,
+        };
+        timed_out = call.ask(
+            wait,
+            How {
+                waiting,
+                ordered: true,
+                ..How::keeping_turn()
+            },
+        ) == Outcome::TimedOut;
     }
 }
 
@@ -146,7 +203,14 @@ impl Listener {
         // SAFETY: zeroes are a valid `siginfo_t`, and the kernel checks the timeout's address.
         unsafe {
             let mut info: siginfo_t = std::mem::zeroed();
-            if syscall!(SYS_rt_sigtimedwait, &raw const self.set, &raw mut info, timeout, 8) > 0 {
+            if syscall!(
+                SYS_rt_sigtimedwait,
+                &raw const self.set,
+                &raw mut info,
+                timeout,
+                8
+            ) > 0
+            {
                 self.taken.set(Some(info));
             }
         }

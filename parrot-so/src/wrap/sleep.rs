@@ -13,7 +13,13 @@ use crate::runtime::signals::Eintr;
 use crate::runtime::time::{Timeout, is_valid};
 
 wrap!(
-    fn clock_nanosleep(call: Call, clock: clockid_t, flags: c_int, time: *const timespec, remaining: *mut timespec) -> c_int {
+    fn clock_nanosleep(
+        call: Call,
+        clock: clockid_t,
+        flags: c_int,
+        time: *const timespec,
+        remaining: *mut timespec,
+    ) -> c_int {
         sleep_on(&call, clock, flags, time, remaining)
     }
 
@@ -23,34 +29,57 @@ wrap!(
 
     fn usleep(call: Call, micros: c_uint) -> c_int {
         let length = sys::to_timespec(u64::from(micros) * 1000);
-        check(sleep_on(&call, CLOCK_MONOTONIC, 0, &length, std::ptr::null_mut()))
+        check(sleep_on(
+            &call,
+            CLOCK_MONOTONIC,
+            0,
+            &length,
+            std::ptr::null_mut(),
+        ))
     }
 
     fn sleep(call: Call, seconds: c_uint) -> c_uint {
         let length = sys::to_timespec(u64::from(seconds) * NANOS_PER_SECOND);
         let mut remaining = length;
         let error = sleep_on(&call, CLOCK_MONOTONIC, 0, &length, &mut remaining);
-        if check(error) == 0 { 0 } else { remaining.tv_sec as c_uint }
+        if check(error) == 0 {
+            0
+        } else {
+            remaining.tv_sec as c_uint
+        }
     }
 );
 
 /// # Safety
 /// As for `clock_nanosleep`.
-pub unsafe fn sleep_on(call: &Call, clock: clockid_t, flags: c_int, time: *const timespec, remaining: *mut timespec) -> c_int {
+pub unsafe fn sleep_on(
+    call: &Call,
+    clock: clockid_t,
+    flags: c_int,
+    time: *const timespec,
+    remaining: *mut timespec,
+) -> c_int {
     // SAFETY: the caller vouches for the arguments.
     let in_libc = || unsafe { clock_nanosleep::real(clock, flags, time, remaining) };
     if call.is_alone() {
         return in_libc();
     }
     // SAFETY: as above.
-    let Some(time) = unsafe { time.as_ref() }.copied().filter(|time| is_valid(time) && time.tv_sec >= 0) else {
+    let Some(time) = unsafe { time.as_ref() }
+        .copied()
+        .filter(|time| is_valid(time) && time.tv_sec >= 0)
+    else {
         return in_libc();
     };
     if !Call::can_wait_on(clock) {
         return call.outside(Cause::Timeout, false, in_libc);
     }
     let absolute = flags & libc::TIMER_ABSTIME != 0;
-    let timeout = if absolute { call.timeout_at(clock, &time) } else { call.timeout_after(sys::to_nanos(&time)) };
+    let timeout = if absolute {
+        call.timeout_at(clock, &time)
+    } else {
+        call.timeout_after(sys::to_nanos(&time))
+    };
     let timeout = timeout.of_sleep();
     if sleep_until(call, Some(&timeout)) {
         return 0;
@@ -64,6 +93,11 @@ pub unsafe fn sleep_on(call: &Call, clock: clockid_t, flags: c_int, time: *const
 
 /// Says whether the sleep ran to its end, rather than to a signal handler.
 pub fn sleep_until(call: &Call, timeout: Option<&Timeout>) -> bool {
-    let sleep = || Op::Sleep { patience: call.patience(timeout) };
-    call.judge(timeout, call.ask_cancellably(sleep, How::within(timeout), Eintr::Always)) == Outcome::TimedOut
+    let sleep = || Op::Sleep {
+        patience: call.patience(timeout),
+    };
+    call.judge(
+        timeout,
+        call.ask_cancellably(sleep, How::within(timeout), Eintr::Always),
+    ) == Outcome::TimedOut
 }

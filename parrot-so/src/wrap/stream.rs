@@ -54,7 +54,9 @@ wrap!(
             let wanted = note_unlocked(&call, stream);
             real(stream);
             if wanted {
-                call.post(Op::Broadcast { key: address_key(Space::Runtime, stream) });
+                call.post(Op::Broadcast {
+                    key: address_key(Space::Runtime, stream),
+                });
             }
         });
     }
@@ -82,7 +84,11 @@ pub unsafe fn descriptor_of(stream: *mut FILE) -> c_int {
     // The place of `_fileno`, which is part of glibc's ABI. `fileno` would set errno.
     const FILENO: usize = 112;
     // SAFETY: the caller vouches for the stream.
-    if stream.is_null() { -1 } else { unsafe { *stream.byte_add(FILENO).cast() } }
+    if stream.is_null() {
+        -1
+    } else {
+        unsafe { *stream.byte_add(FILENO).cast() }
+    }
 }
 
 /// # Safety
@@ -102,14 +108,23 @@ pub unsafe fn reading<R>(call: &Call, stream: *mut FILE, work: impl FnOnce() -> 
 }
 
 #[inline(always)]
-unsafe fn on_stream<R>(call: &Call, stream: *mut FILE, like_a_file: Kind, work: impl FnOnce() -> R) -> R {
+unsafe fn on_stream<R>(
+    call: &Call,
+    stream: *mut FILE,
+    like_a_file: Kind,
+    work: impl FnOnce() -> R,
+) -> R {
     if call.thread.solo.get() {
         return work();
     }
     // SAFETY: the caller vouches for the stream.
     unsafe {
         let fd = descriptor_of(stream);
-        match if fd < 0 { Kind::File } else { descriptors::kind(fd) } {
+        match if fd < 0 {
+            Kind::File
+        } else {
+            descriptors::kind(fd)
+        } {
             Kind::Inherited => when_free(call, stream, || io::on_pipe(call, fd, work)),
             kind if kind == Kind::File || kind == like_a_file => when_free(call, stream, work),
             _ => io::unordered_transfer(call, fd, work),
@@ -126,7 +141,16 @@ unsafe fn when_free<R>(call: &Call, stream: *mut FILE, work: impl FnOnce() -> R)
         while call.process().stream_locks.count.load(Relaxed) > 0 && must_wait(call, stream) {
             let key = address_key(Space::Runtime, stream);
             // The request releases the passing lock in the same turn.
-            call.ask(Op::Wait { key, patience: Patience::Forever, mutex: None, leasing: Leasing::Never, robust: false }, How::default());
+            call.ask(
+                Op::Wait {
+                    key,
+                    patience: Patience::Forever,
+                    mutex: None,
+                    leasing: Leasing::Never,
+                    robust: false,
+                },
+                How::default(),
+            );
             call.take_passing_lock(tag);
         }
         work()
@@ -148,20 +172,34 @@ fn must_wait(call: &Call, stream: *mut FILE) -> bool {
     let is_others = |held: &&mut Held| held.stream == stream && held.owner != call.thread.id.get();
     // A thread that is not ordered can wait in libc.
     call.thread.passing_lock.load(Relaxed) != 0
-        && with_held(call, |held| held.iter_mut().find(is_others).map(|held| held.wanted = true).is_some())
+        && with_held(call, |held| {
+            held.iter_mut()
+                .find(is_others)
+                .map(|held| held.wanted = true)
+                .is_some()
+        })
 }
 
 fn note_locked(call: &Call, stream: *mut FILE) {
-    with_held(call, |held| match held.iter_mut().find(|held| held.stream == stream) {
-        Some(held) => held.depth += 1,
-        None => held.push(Held { stream, owner: call.thread.id.get(), depth: 1, wanted: false }),
+    with_held(call, |held| {
+        match held.iter_mut().find(|held| held.stream == stream) {
+            Some(held) => held.depth += 1,
+            None => held.push(Held {
+                stream,
+                owner: call.thread.id.get(),
+                depth: 1,
+                wanted: false,
+            }),
+        }
     });
 }
 
 /// Says whether the stream is free now, and somebody waits for it.
 fn note_unlocked(call: &Call, stream: *mut FILE) -> bool {
     with_held(call, |held| {
-        let Some(index) = held.iter().position(|held| held.stream == stream) else { return false };
+        let Some(index) = held.iter().position(|held| held.stream == stream) else {
+            return false;
+        };
         held[index].depth -= 1;
         held[index].depth == 0 && held.swap_remove(index).wanted
     })

@@ -34,13 +34,26 @@ unsafe extern "C" {
 }
 
 wrap!(
-    fn pthread_create(call: Call, handle: *mut pthread_t, attributes: *const pthread_attr_t, routine: Routine, argument: *mut c_void) -> c_int {
+    fn pthread_create(
+        call: Call,
+        handle: *mut pthread_t,
+        attributes: *const pthread_attr_t,
+        routine: Routine,
+        argument: *mut c_void,
+    ) -> c_int {
         let mut state = libc::PTHREAD_CREATE_JOINABLE;
         if !attributes.is_null() {
             pthread_attr_getdetachstate(attributes, &mut state);
         }
         let detached = state == libc::PTHREAD_CREATE_DETACHED;
-        create(&call, handle, routine, argument, detached, |handle, routine, argument| real(handle, attributes, routine, argument))
+        create(
+            &call,
+            handle,
+            routine,
+            argument,
+            detached,
+            |handle, routine, argument| real(handle, attributes, routine, argument),
+        )
     }
 
     fn pthread_join(call: Call, handle: pthread_t, result: *mut *mut c_void) -> c_int {
@@ -51,11 +64,22 @@ wrap!(
         join(&call, handle, result, Wait::Never)
     }
 
-    fn pthread_timedjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void, deadline: *const timespec) -> c_int {
+    fn pthread_timedjoin_np(
+        call: Call,
+        handle: pthread_t,
+        result: *mut *mut c_void,
+        deadline: *const timespec,
+    ) -> c_int {
         join(&call, handle, result, Wait::until(CLOCK_REALTIME, deadline))
     }
 
-    fn pthread_clockjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void, clock: clockid_t, deadline: *const timespec) -> c_int {
+    fn pthread_clockjoin_np(
+        call: Call,
+        handle: pthread_t,
+        result: *mut *mut c_void,
+        clock: clockid_t,
+        deadline: *const timespec,
+    ) -> c_int {
         if !lock::is_pthread_clock(clock) {
             return libc::EINVAL;
         }
@@ -101,7 +125,11 @@ wrap!(
         if kind != CANCEL_DEFERRED && kind != CANCEL_ASYNCHRONOUS {
             return libc::EINVAL;
         }
-        let was = call.thread.cancellation.asynchronous.swap(kind == CANCEL_ASYNCHRONOUS, Relaxed);
+        let was = call
+            .thread
+            .cancellation
+            .asynchronous
+            .swap(kind == CANCEL_ASYNCHRONOUS, Relaxed);
         if let Some(old) = old.as_mut() {
             *old = was.into();
         }
@@ -119,9 +147,17 @@ wrap!(
         let error = real(handle, name);
         if error == 0 && call.process().config.settings.trace.is_some() {
             call.with_core(|scheduler, world| {
-                let own = (handle as usize == call.thread.handle.load(Relaxed)).then(|| call.thread.id.get());
-                if let (Some(id), Some(tracer)) = (own.or(world.handles.get(&(handle as usize)).copied()), &mut world.tracer) {
-                    tracer.name(id, scheduler.number(id), CStr::from_ptr(name).to_string_lossy().into_owned());
+                let own = (handle as usize == call.thread.handle.load(Relaxed))
+                    .then(|| call.thread.id.get());
+                if let (Some(id), Some(tracer)) = (
+                    own.or(world.handles.get(&(handle as usize)).copied()),
+                    &mut world.tracer,
+                ) {
+                    tracer.name(
+                        id,
+                        scheduler.number(id),
+                        CStr::from_ptr(name).to_string_lossy().into_owned(),
+                    );
                 }
             });
         }
@@ -161,8 +197,17 @@ pub fn yield_turn(call: &Call) {
 }
 
 /// Looks at a thread that has not ended.
-pub fn with_thread<R>(call: &Call, handle: pthread_t, look: impl FnOnce(&Thread) -> R) -> Option<(ThreadId, R)> {
-    call.with_core(|_, world| world.handles.get(&(handle as usize)).map(|&id| (id, look(world.thread(id)))))
+pub fn with_thread<R>(
+    call: &Call,
+    handle: pthread_t,
+    look: impl FnOnce(&Thread) -> R,
+) -> Option<(ThreadId, R)> {
+    call.with_core(|_, world| {
+        world
+            .handles
+            .get(&(handle as usize))
+            .map(|&id| (id, look(world.thread(id))))
+    })
 }
 
 /// # Safety
@@ -178,7 +223,14 @@ pub unsafe fn create(
     let was_solo = call.thread.solo.get();
     let newborn = call.conceive(routine as usize);
     newborn.thread.detached.store(detached, Relaxed);
-    let start = call.thread.inside(|| Box::into_raw(Box::new(Start { newborn, routine, argument, handle })));
+    let start = call.thread.inside(|| {
+        Box::into_raw(Box::new(Start {
+            newborn,
+            routine,
+            argument,
+            handle,
+        }))
+    });
     // The program's own word may be freed as soon as the thread runs, so it is never read back.
     let mut created = 0;
     let error = start_thread(&mut created, run_thread, start.cast());
@@ -231,7 +283,11 @@ pub unsafe fn detach(call: &Call, handle: pthread_t) -> c_int {
         is_joined
     });
     // SAFETY: the caller vouches for the handle.
-    if is_joined.is_some_and(|(_, is_joined)| is_joined) { 0 } else { unsafe { pthread_detach::real(handle) } }
+    if is_joined.is_some_and(|(_, is_joined)| is_joined) {
+        0
+    } else {
+        unsafe { pthread_detach::real(handle) }
+    }
 }
 
 /// # Safety
@@ -246,7 +302,10 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
         }
     }
 
-    let (me, tries) = (call.thread.handle.load(Relaxed), matches!(wait, Wait::Never));
+    let (me, tries) = (
+        call.thread.handle.load(Relaxed),
+        matches!(wait, Wait::Never),
+    );
     if handle as usize == me {
         return if tries { libc::EBUSY } else { libc::EDEADLK };
     }
@@ -270,10 +329,27 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
     }
     let joining = (!tries).then(|| Joining(*call, handle));
     let error = lock::request(call, wait, |patience, how| {
-        let (op, how) = (|| Op::Join { thread, patience: patience() }, How { ordered: true, ..how });
-        if tries { call.end().ask_patiently(op, how) } else { call.end().ask_cancellably(op, how, Eintr::Never) }
+        let (op, how) = (
+            || Op::Join {
+                thread,
+                patience: patience(),
+            },
+            How {
+                ordered: true,
+                ..how
+            },
+        );
+        if tries {
+            call.end().ask_patiently(op, how)
+        } else {
+            call.end().ask_cancellably(op, how, Eintr::Never)
+        }
     });
     drop(joining);
     // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
-    if error != 0 { error } else { cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) }) }
+    if error != 0 {
+        error
+    } else {
+        cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) })
+    }
 }
