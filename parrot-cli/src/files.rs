@@ -28,6 +28,18 @@ pub fn is_stdout(path: &Path) -> bool {
     path == "-" || path == "/dev/stdout"
 }
 
+/// Finds out before a long run whether [`write_whole`] will be able to write `path`.
+pub fn check_writable(path: &Path) -> Result<()> {
+    let check = || {
+        ensure!(!path.is_dir(), "it is a directory; name a file");
+        if !is_stdout(path) && !path.exists() {
+            tempfile::tempfile_in(directory_of(path))?;
+        }
+        Ok(())
+    };
+    check().with_context(|| format!("cannot write {path:?}"))
+}
+
 /// Stops a slip of the hand from writing a result over the file that it is made from.
 pub fn refuse_to_replace(input: &Path, output: &Path) -> Result<()> {
     let real = fs::canonicalize(output).ok();
@@ -110,13 +122,19 @@ pub fn read_hints(path: &Path) -> Result<Hints> {
     read().with_context(|| format!("cannot use the hints {path:?}"))
 }
 
+/// Whether a file starts like a trace, as far as it goes.
+pub fn is_trace(path: &Path) -> bool {
+    let starts_right = |start: Vec<u8>| trace::MAGIC.starts_with(&start);
+    path.is_file() && read_start(path, trace::MAGIC.len()).is_ok_and(starts_right)
+}
+
 /// Removes an earlier run's trace, and refuses to remove anything else.
 pub fn remove_trace(path: &Path) -> Result<()> {
     let Ok(older) = fs::symlink_metadata(path) else {
         return Ok(());
     };
     ensure!(
-        older.is_file() && trace::MAGIC.starts_with(&read_start(path, trace::MAGIC.len())?),
+        older.is_file() && is_trace(path),
         "it exists and is not a trace; remove it or choose another name"
     );
     Ok(fs::remove_file(path)?)

@@ -3,6 +3,8 @@
 mod commands;
 mod files;
 mod launch;
+mod predict;
+mod profile;
 mod recording;
 mod symbols;
 mod text;
@@ -27,6 +29,7 @@ struct Cli {
 enum Command {
     Run(commands::run::Run),
     Verify(commands::verify::Verify),
+    Profile(commands::profile::Profile),
     Trace(commands::trace::Trace),
     #[command(hide = true)]
     Explain(commands::explain::Explain),
@@ -38,6 +41,7 @@ impl Command {
             Self::Run(command) => command.execute(),
             Self::Verify(command) => command.execute(),
             Self::Trace(command) => command.execute(),
+            Self::Profile(command) => command.execute(),
             Self::Explain(command) => command.execute(),
         }
     }

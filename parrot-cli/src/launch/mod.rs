@@ -76,11 +76,17 @@ impl Launcher {
     }
 }
 
+/// Whether a shell would find a program of this name.
+pub fn is_program(name: &Path) -> bool {
+    program::find(name.as_os_str()).is_ok()
+}
+
 /// `path` as a program that changes its directory needs it.
 pub fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).with_context(|| format!("cannot find the directory of {path:?}"))
 }
 
-fn own_path() -> Option<PathBuf> {
+/// This command.
+pub fn own_path() -> Option<PathBuf> {
     env::current_exe().ok()
 }

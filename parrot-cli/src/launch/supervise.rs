@@ -2,20 +2,23 @@
 
 use std::fmt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus};
 use std::sync::atomic::{AtomicI32, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use nix::errno::Errno;
 use nix::libc::{self, c_int};
-use nix::sys::signal::{SigHandler, Signal, killpg, raise, signal};
+use nix::sys::signal::{SigHandler, Signal, kill, killpg, raise, signal};
 use nix::unistd::Pid;
 
 use super::Launcher;
 
 /// How long a program's background processes may outlive it.
 const GRACE: Duration = Duration::from_secs(2);
+/// The bounds on the time between two looks at a running program.
+const SHORTEST_PAUSE: Duration = Duration::from_micros(200);
+const LONGEST_PAUSE: Duration = Duration::from_millis(20);
 
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
 
@@ -109,15 +112,37 @@ impl Drop for Group {
 }
 
 impl Launcher {
+    /// Runs one of this launcher's commands with our terminal. After [`Interrupted::catch`], a
+    /// signal meant to stop us stops the program instead.
+    pub fn run_in_foreground(&self, command: Command) -> Result<ExitStatus> {
+        let mut child = self.spawn(command)?;
+        loop {
+            if let Some(status) = child.try_wait()? {
+                return Ok(status);
+            }
+            // The terminal's own signals have reached the program already.
+            if let Ok(stop @ (Signal::SIGTERM | Signal::SIGHUP)) =
+                Signal::try_from(CAUGHT.swap(0, Ordering::Relaxed))
+            {
+                kill(Pid::from_raw(child.id() as i32), stop)?;
+            }
+            std::thread::sleep(LONGEST_PAUSE);
+        }
+    }
+
+    fn spawn(&self, mut command: Command) -> Result<Child> {
+        // SAFETY: the default action runs no code. An inherited SIG_IGN would discard statuses.
+        unsafe { signal(Signal::SIGCHLD, SigHandler::SigDfl) }?;
+        command.spawn().map_err(|error| self.cannot_start(&error))
+    }
+
     /// Runs one of this launcher's commands in a process group of its own, and waits for the whole
     /// group. Call [`Interrupted::catch`] first, since the terminal's signals will miss the group.
     pub fn supervise(&self, mut command: Command, limit: Duration) -> Result<Supervised> {
         // Orphans become our children, so that we can tell when the last has ended.
         nix::sys::prctl::set_child_subreaper(true)?;
-        // SAFETY: the default action runs no code. An inherited SIG_IGN would discard statuses.
-        unsafe { signal(Signal::SIGCHLD, SigHandler::SigDfl) }?;
-        let child = command.process_group(0).spawn();
-        let child = child.map_err(|error| self.cannot_start(&error))?;
+        command.process_group(0);
+        let child = self.spawn(command)?;
         let mut group = Group {
             leader: Pid::from_raw(child.id() as i32),
             leader_status: None,
@@ -138,8 +163,7 @@ impl Launcher {
                 limit = limit.min(elapsed + GRACE);
             }
             // Short runs are noticed promptly, and long ones are hardly disturbed.
-            let pause = Duration::from_micros(200)..=Duration::from_millis(20);
-            std::thread::sleep((elapsed / 16).clamp(*pause.start(), *pause.end()));
+            std::thread::sleep((elapsed / 16).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
         }
     }
 }

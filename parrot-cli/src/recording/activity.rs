@@ -6,6 +6,8 @@ use parrot_formats::settings::Mode;
 use parrot_formats::trace::{Arrival, Record};
 use parrot_sched::{Event, Op, Outcome, Request, Site};
 
+use super::operation::is_turn;
+
 /// What a thread is doing. The page's script relies on this order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum State {
@@ -82,6 +84,8 @@ pub struct Activity {
     spans: Vec<Span>,
     /// The time of the latest record.
     pub now: u64,
+    /// When the latest turn was taken. The events that a request brings about come before it.
+    pub last_turn: u64,
 }
 
 impl Activity {
@@ -91,6 +95,7 @@ impl Activity {
             lanes: BTreeMap::new(),
             spans: Vec::new(),
             now: 0,
+            last_turn: 0,
         }
     }
 
@@ -106,6 +111,9 @@ impl Activity {
             Some(&Record::Event { event, at, arrival }) => {
                 self.now = self.now.max(at);
                 self.decided(event, arrival);
+                if is_turn(&event) {
+                    self.last_turn = self.now;
+                }
             }
             Some(&Record::End { at, .. }) => self.now = self.now.max(at),
             Some(_) => {}

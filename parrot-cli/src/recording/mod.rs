@@ -116,6 +116,11 @@ impl Recording {
         Ok(record)
     }
 
+    /// How many records are left to read.
+    pub fn count_records(mut self) -> usize {
+        std::iter::from_fn(|| self.reader.next_record().ok()?).count()
+    }
+
     fn note(&mut self, event: &Event) {
         self.events += 1;
         match *event {

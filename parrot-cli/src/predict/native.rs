@@ -1,0 +1,145 @@
+//! Rewrites a script so that nothing waits for a turn, as in a native run.
+//!
+//! Locks, semaphores, barriers and joins work as ever, first come first served. Whether a
+//! condition wait is needed depends on data that no trace holds, so each recorded wait is kept,
+//! and lasts until the very step that ended it. A wait that only a native run would have had is
+//! missing, which errs towards a native time that is too short.
+
+use std::collections::HashMap;
+
+use parrot_sched::{Cause, Cost, Key, Leasing, Op, Outcome, Patience, Request, Site};
+
+use super::script::{Script, Step, StepIndex, patience};
+
+pub fn unscheduled(script: &Script) -> Script {
+    let mut wakes: HashMap<StepIndex, Vec<Key>> = HashMap::new();
+    for (thread, steps) in script.threads.iter().enumerate() {
+        for (index, step) in steps.iter().enumerate() {
+            if let Some(waker) = waker(step) {
+                wakes
+                    .entry(waker)
+                    .or_default()
+                    .push(wake_key((thread, index)));
+            }
+        }
+    }
+    let rewrite = |(thread, steps): (usize, &Vec<Step>)| {
+        let mut lane = Lane::new();
+        for (index, step) in steps.iter().enumerate() {
+            lane.idle_nanos = lane.idle_nanos.saturating_add(step.idle_nanos);
+            lane.cpu_nanos = lane.cpu_nanos.saturating_add(step.cpu_nanos);
+            for &key in wakes.get(&(thread, index)).into_iter().flatten() {
+                lane.ask(Op::SemPost { key, initial: 0 });
+            }
+            lane.translate(step, (thread, index));
+        }
+        if steps.last().is_none_or(|last| last.request.op != Op::Exit) {
+            lane.ask(Op::Pause);
+        }
+        lane.steps
+    };
+    Script {
+        threads: script.threads.iter().enumerate().map(rewrite).collect(),
+        numbers: script.numbers.clone(),
+        tail_nanos: script.tail_nanos,
+        ..Script::default()
+    }
+}
+
+/// The step that a wait on a condition or a futex, or an interrupted one, has to wait for.
+fn waker(step: &Step) -> Option<StepIndex> {
+    let by_name = matches!(step.request.op, Op::Wait { .. } | Op::FutexWait { .. });
+    step.waker
+        .filter(|_| by_name || step.outcome == Some(Outcome::Interrupted))
+}
+
+/// A semaphore of the step's own, in a range of keys that no object has.
+fn wake_key((thread, index): StepIndex) -> Key {
+    Key(0xf0 << 56 | (thread as u64) << 28 | index as u64)
+}
+
+/// One thread's new steps, and the time that its next one will start with.
+struct Lane {
+    steps: Vec<Step>,
+    idle_nanos: u64,
+    cpu_nanos: u64,
+}
+
+impl Lane {
+    fn new() -> Self {
+        let leave = Op::Leave {
+            cause: Cause::Pcs,
+            certain: true,
+        };
+        let request = Request::posted(leave, Cost::KEEP_TURN, Site::default());
+        Self {
+            steps: vec![Step::new(0, request)],
+            idle_nanos: 0,
+            cpu_nanos: 0,
+        }
+    }
+
+    fn ask(&mut self, op: Op) {
+        let request = Request {
+            answered: op != Op::Exit,
+            unordered: true,
+            ..Request::posted(op, Cost::KEEP_TURN, Site::default())
+        };
+        self.steps.push(Step {
+            idle_nanos: std::mem::take(&mut self.idle_nanos),
+            ..Step::new(std::mem::take(&mut self.cpu_nanos), request)
+        });
+    }
+
+    fn lock(&mut self, key: Key, robust: bool) {
+        self.ask(Op::Lock {
+            key,
+            patience: Patience::Forever,
+            leasing: Leasing::Never,
+            robust,
+        });
+    }
+
+    fn translate(&mut self, step: &Step, index: StepIndex) {
+        let mut op = step.request.op;
+        if waker(step).is_some() {
+            self.ask(Op::SemWait {
+                key: wake_key(index),
+                initial: 0,
+                patience: Patience::Forever,
+            });
+        } else if let Some(nanos) = step.timeout_nanos
+            && !matches!(op, Op::SoftWait { .. })
+        {
+            self.ask(Op::Pause);
+            self.idle_nanos = nanos;
+        }
+        if !matches!(step.outcome, Some(Outcome::Done | Outcome::Value(_))) {
+            return;
+        }
+        if let Some(patience) = patience(&mut op) {
+            *patience = Patience::Forever;
+        }
+        match op {
+            Op::Lock { .. } | Op::Wait { .. } if step.leased => {}
+            Op::Lock { key, robust, .. }
+            | Op::Wait {
+                mutex: Some(key),
+                robust,
+                ..
+            } => self.lock(key, robust),
+            Op::Hold { key } => self.lock(key, false),
+            Op::Spawn { .. }
+            | Op::Exit
+            | Op::Join { .. }
+            | Op::Unlock { .. }
+            | Op::ReadLock { .. }
+            | Op::WriteLock { .. }
+            | Op::RwUnlock { .. }
+            | Op::SemWait { .. }
+            | Op::SemPost { .. }
+            | Op::Barrier { .. } => self.ask(op),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! What to do about a profile.
+
+use parrot_formats::settings::Mode;
+
+use super::{Profile, WaitSite};
+
+/// Below this share of the wall time, a site's waits are not worth acting on.
+const NOTABLE_SHARE: f64 = 0.05;
+/// Waits shorter than this on average are the price of moving the turn, even through a futex
+/// sleep, and not of anybody's computation.
+const HANDOFF_NANOS: u64 = 100_000;
+/// With this share of the cores that it can use at work, a run has nothing left to gain.
+const BUSY_ENOUGH: f64 = 0.9;
+/// Advice is given on this many of the worst sites.
+const MOST_ADVISED: usize = 2;
+
+/// Sentences, the most promising first.
+pub fn on(profile: &Profile) -> Vec<String> {
+    if profile.mode == Mode::Serial {
+        return vec![
+            "--serial runs one thread at a time. Leave it out unless the program has data races."
+                .into(),
+        ];
+    }
+    let notable =
+        |site: &&WaitSite| site.waiting_nanos as f64 > NOTABLE_SHARE * profile.wall_nanos as f64;
+    let worst: Vec<_> = profile
+        .sites
+        .iter()
+        .filter(notable)
+        .take(MOST_ADVISED)
+        .collect();
+    let mut advice = Vec::new();
+    if worst.is_empty() {
+        advice.push("Nothing: threads hardly waited for the turn.".into());
+    } else if profile.parallelism >= BUSY_ENOUGH * f64::from(profile.cores) {
+        advice.push("Nothing on this machine: the waits left no core idle.".into());
+    } else {
+        advice.push(tuning(profile.hinted).into());
+        advice.extend(worst.into_iter().filter_map(source_hint));
+        advice.dedup();
+    }
+    let failing = profile.soft_barriers.iter();
+    for barrier in failing.filter(|barrier| barrier.timeouts > barrier.successes) {
+        advice.push(format!(
+            "Most waits time out in {}. Give soba_init the number of threads that really gather \
+             there, or a longer timeout.",
+            barrier.site
+        ));
+    }
+    advice
+}
+
+fn tuning(hinted: bool) -> &'static str {
+    if hinted {
+        "The hints do not fit this run well. Run parrot tune again on an input more like this one."
+    } else {
+        "Run parrot tune -o FILE -- PROGRAM, and from then on pass --hints FILE. That needs no \
+         change to the program."
+    }
+}
+
+fn source_hint(site: &WaitSite) -> Option<String> {
+    if site.waiting_nanos / site.waits >= HANDOFF_NANOS {
+        Some(format!(
+            "Or add a soft barrier: call soba_wait just before the long computation that follows \
+             {}, so that the threads start it together.",
+            site.held_up_by.first()?.after
+        ))
+    } else {
+        site.locks.then(|| {
+            format!(
+                "Or put pcs_enter and pcs_exit around the hot lock, {}, and its other uses. Its \
+                 order is then left to timing.",
+                site.site
+            )
+        })
+    }
+}
