@@ -31,6 +31,9 @@ enum Command {
     Verify(commands::verify::Verify),
     Profile(commands::profile::Profile),
     Trace(commands::trace::Trace),
+    Completions(commands::completions::Completions),
+    #[command(hide = true)]
+    Man(commands::man::Man),
     #[command(hide = true)]
     Explain(commands::explain::Explain),
 }
@@ -42,6 +45,8 @@ impl Command {
             Self::Verify(command) => command.execute(),
             Self::Trace(command) => command.execute(),
             Self::Profile(command) => command.execute(),
+            Self::Completions(command) => command.execute(),
+            Self::Man(command) => command.execute(),
             Self::Explain(command) => command.execute(),
         }
     }

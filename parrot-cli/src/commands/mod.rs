@@ -1,6 +1,8 @@
 //! A file for each subcommand.
 
+pub mod completions;
 pub mod explain;
+pub mod man;
 pub mod profile;
 pub mod run;
 pub mod trace;
