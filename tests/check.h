@@ -76,9 +76,9 @@ static inline sem_t *new_semaphore(unsigned value) {
     return semaphore;
 }
 
-THREAD(identity) { return arg; }
+UNUSED THREAD(identity) { return arg; }
 
-THREAD(await_semaphore) {
+UNUSED THREAD(await_semaphore) {
     OK(sem_wait((sem_t *)arg));
     return arg;
 }
