@@ -3,8 +3,9 @@
 from collections import Counter
 from contextlib import nullcontext
 
-from support import cpu_load, one_core, repeat_count, run
+from support import amount, cpu_load, one_core, run
 
+RUNS = amount(8, 200)
 CONDITIONS = {
     "undisturbed": nullcontext,
     "jitter": nullcontext,
@@ -13,20 +14,20 @@ CONDITIONS = {
 }
 
 
-def assert_varies(command, **options):
+def assert_varies(command, mode="native", **options):
     for condition in (nullcontext, one_core):
         with condition():
             outputs = set()
             for _ in range(30):
-                outputs.add(run(command, "native", **options).succeeded().stdout)
+                outputs.add(run(command, mode, **options).succeeded().stdout)
                 if len(outputs) > 1:
                     break
         assert len(outputs) > 1, f"one native output in 30 runs ({condition.__name__})"
 
 
-def varied_runs(command, mode, runs=20, **options):
+def varied_runs(command, mode, runs, **options):
     """Yields (condition, result), with the runs shared out among the conditions."""
-    each = max(1, repeat_count(runs) // len(CONDITIONS))
+    each = max(1, runs // len(CONDITIONS))
     for name, condition in CONDITIONS.items():
         jitters = [{"jitter": n + 1} if name == "jitter" else {} for n in range(each)]
         with condition():
@@ -35,7 +36,7 @@ def varied_runs(command, mode, runs=20, **options):
             yield name, result.succeeded()
 
 
-def assert_repeats(command, mode, runs=20, **options):
+def assert_repeats(command, mode, runs=RUNS, **options):
     """One output, one schedule and no causes. Returns one of the results."""
     outputs, schedules = {}, Counter()
     for condition, result in varied_runs(command, mode, runs, **options):

@@ -8,11 +8,12 @@ import shlex
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 TESTS = Path(__file__).resolve().parent
 ROOT = TESTS.parent
@@ -69,8 +70,17 @@ def line_of(source: str, marker: str) -> str:
     return f"{Path(source).name}:{number}"
 
 
-def repeat_count(default: int = 20) -> int:
-    return int(os.environ.get("PARROT_TEST_RUNS", default))
+def amount(quick: int, full: int) -> int:
+    """A count of runs, seeds or objects. PARROT_TEST_FULL=1 picks the larger."""
+    return full if os.environ.get("PARROT_TEST_FULL") == "1" else quick
+
+
+def wait_until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {TIMEOUT:g} s for {what}")
+        time.sleep(0.01)
 
 
 @dataclass
@@ -149,7 +159,7 @@ class Process:
                 start_new_session=True,
             )
 
-    def __enter__(self) -> "Process":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -190,6 +200,11 @@ def run(
 ) -> Result:
     with Process(command, mode, **options) as process:
         return process.finish(timeout)
+
+
+def case(source: str, name: str, *arguments: object) -> list[object]:
+    """The command for one CASE of a file in programs/."""
+    return [build(f"programs/{source}"), name, *arguments]
 
 
 def parrot_run(mode: str, *flags: str) -> list[object]:
