@@ -33,6 +33,8 @@ pub struct How<'a> {
     pub ordered: bool,
     /// A share of some work follows it.
     pub hands_out_work: bool,
+    /// Stands in for the call's own site.
+    pub site: Option<&'static Node>,
     pub waiting: Waiting<'a>,
     /// The lease or futex word that the scheduler will look at.
     pub subject: Option<*mut ()>,
@@ -172,7 +174,7 @@ impl Call {
         if process.config.observed {
             self.before_observed_request();
         }
-        let site = self.site();
+        let site = how.site.unwrap_or_else(|| self.site());
         let request = self.price(process, site, op, answered, how);
         thread
             .posted

@@ -121,6 +121,11 @@ impl Thread {
         compiler_fence(SeqCst);
         self.inside.store(false, Relaxed);
         compiler_fence(SeqCst);
+        self.release_signals();
+    }
+
+    #[inline(always)]
+    pub fn release_signals(&self) {
         if self.deferred.load(Relaxed) != 0 {
             signals::deliver_deferred(self);
         }

@@ -1,8 +1,48 @@
-use crate::runtime::call::Call;
+//! OpenMP, through an unmodified libgomp.
+//!
+//! libgomp waits with inline system calls, so it must never be left to wait for a thread that
+//! needs a turn. It still starts the threads and divides up the loops, but each such call is made
+//! in a turn, and barriers, task queues and `ordered` are done here, on the scheduler.
+
+#[macro_use]
+mod library;
+
+mod crew;
+mod locks;
+mod region;
+mod tasks;
+mod team;
+mod worksharing;
+
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+
+pub use crew::disband_teams;
+pub use library::forget_libraries;
+
+use crate::runtime::tag::Identity;
+
+/// A thread's OpenMP state. Only the thread uses it, or its master while it is parked.
 #[derive(Default)]
-pub struct PerThread;
-impl PerThread {
-    pub fn forget(&self) {}
+pub struct PerThread {
+    role: Cell<team::Role>,
+    /// An address in the code of its current region, which tells whose libgomp that is.
+    anchor: Cell<usize>,
+    /// The semaphore on which it waits for its team.
+    bell: Identity,
+    /// The workers of the teams that it has led, by depth of nesting.
+    crews: RefCell<Vec<Vec<crew::Worker>>>,
+    /// How many teams it is leading.
+    depth: Cell<usize>,
+    /// One address for each time that it has set a nestable lock.
+    nested_locks: RefCell<Vec<usize>>,
 }
-pub fn disband_teams(_: &Call) {}
-pub fn forget_libraries() {}
+
+impl PerThread {
+    /// For a fork's child, which has neither the other threads nor the heap of its parent.
+    pub fn forget(&self) {
+        let _ = ManuallyDrop::new((self.crews.take(), self.nested_locks.take()));
+        self.role.take();
+        self.depth.take();
+    }
+}
