@@ -42,6 +42,11 @@ pub trait Host {
         false
     }
 
+    /// Whether the bits of a futex wake-up meet those of a waiter.
+    fn futex_selects(&mut self, _waker: ThreadId, _waiter: ThreadId) -> bool {
+        true
+    }
+
     /// The next queued request of `thread` is about to be applied.
     fn dequeued(&mut self, _thread: ThreadId) {}
 

@@ -144,7 +144,8 @@ pub enum Op {
     Broadcast { key: Key },
     /// Waits on a futex, unless [`Host::futex_changed`](crate::Host::futex_changed).
     FutexWait { key: Key, patience: Patience },
-    /// Wakes up to `count` waiters of a futex, and answers how many.
+    /// Wakes up to `count` of the waiters that [`Host::futex_selects`](crate::Host::futex_selects),
+    /// and answers how many.
     FutexWake { key: Key, count: u32 },
     /// Takes one from a semaphore that started at `initial`.
     SemWait {
@@ -172,6 +173,8 @@ pub enum Op {
     Leave { cause: Cause, certain: bool },
     /// Comes back into the rotation, for a thread that has nothing else to ask.
     Return,
+    /// Moves up to `count` waiters of a futex to another, and answers how many.
+    FutexRequeue { key: Key, to: Key, count: u32 },
 }
 
 impl Op {
@@ -213,6 +216,7 @@ impl Op {
             Self::Interrupt { .. } => (24, "interrupt"),
             Self::Leave { .. } => (25, "leave"),
             Self::Return => (26, "return"),
+            Self::FutexRequeue { .. } => (27, "futex-requeue"),
         }
     }
 
@@ -230,6 +234,7 @@ impl Op {
             | Self::Broadcast { key }
             | Self::FutexWait { key, .. }
             | Self::FutexWake { key, .. }
+            | Self::FutexRequeue { key, .. }
             | Self::SemWait { key, .. }
             | Self::SemPost { key, .. }
             | Self::SemValue { key, .. }

@@ -2,6 +2,7 @@
 //! about it, so memory follows what is in use, not what was ever created.
 
 mod barrier;
+mod futex;
 mod life;
 mod mutex;
 mod rwlock;
@@ -82,14 +83,10 @@ impl Scheduler {
             Op::Signal { key } => self.signal(request, key, 1, host),
             Op::Broadcast { key } => self.signal(request, key, u32::MAX, host),
             Op::FutexWait { key, patience } => {
-                if host.futex_changed(self.threads[slot].id) {
-                    return Step::Finished(Outcome::Busy);
-                }
-                return self.block(slot, request, Some(key), patience);
+                return self.futex_wait(slot, request, key, patience, host);
             }
-            Op::FutexWake { key, count } => {
-                return Step::Finished(Outcome::Value(self.wake_queue(key, count, host)));
-            }
+            Op::FutexWake { key, count } => return self.futex_wake(slot, key, count, host),
+            Op::FutexRequeue { key, to, count } => return self.futex_requeue(key, to, count),
             Op::SemWait {
                 key,
                 initial,

@@ -165,7 +165,7 @@ impl<'a> Sleeper<'a> {
             }
             // The thread that has the turn may be computing until the handler has run.
             if signalled && scheduler.runnable() > 1 {
-                thread.impatient.set(true);
+                thread.impatient.set(Some(Cause::Signal));
             }
             true
         });
@@ -217,7 +217,7 @@ impl<'a> Sleeper<'a> {
             return None;
         }
         let pressing = self.press_timeout(scheduler, world);
-        let patience = if thread.impatient.get() {
+        let patience = if thread.impatient.get().is_some() {
             Some(SHORT_PATIENCE)
         } else {
             self.waiting.patience
@@ -236,7 +236,11 @@ impl<'a> Sleeper<'a> {
                 },
             );
             if self.standstill.1 >= patience {
-                watch::set_holder_aside(scheduler, world);
+                watch::set_holder_aside(
+                    thread.impatient.get().unwrap_or(Cause::Stall),
+                    scheduler,
+                    world,
+                );
             }
         }
         let watching = watch::tick(thread.id.get(), scheduler, world);
@@ -258,9 +262,9 @@ impl<'a> Sleeper<'a> {
         }
         // Once one timeout has fired by real time, waiting for the others would gain nothing.
         if overdue >= timeout.grace || world.causes.contains(Cause::Timeout) {
-            thread
-                .impatient
-                .set(thread.impatient.get() || overdue >= timeout.grace);
+            if overdue >= timeout.grace {
+                thread.impatient.set(Some(Cause::Timeout));
+            }
             return !scheduler.expire(id, world);
         }
         true

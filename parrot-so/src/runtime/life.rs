@@ -40,7 +40,7 @@ pub fn first_thread(
     thread.absence.store(0, Relaxed);
     thread.leases.suspend();
     thread.last_answer.set(None);
-    thread.impatient.set(false);
+    thread.impatient.set(None);
     thread.meter.reset();
     thread.openmp.forget();
     thread

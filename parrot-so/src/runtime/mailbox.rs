@@ -24,6 +24,8 @@ pub struct Mailbox {
     state: AtomicU32,
     /// The value that the thread's futex wait expects at `subject`.
     pub expected: AtomicU32,
+    /// The bits of its futex wait or wake-up.
+    pub bits: AtomicU32,
     /// The lease or futex word that the thread's request is about. The thread is waiting in a
     /// call on that object, so the object is alive whenever the scheduler asks.
     pub subject: AtomicPtr<()>,
@@ -52,6 +54,7 @@ impl Default for Mailbox {
         Self {
             state: AtomicU32::new(WAITING),
             expected: AtomicU32::new(0),
+            bits: AtomicU32::new(0),
             subject: AtomicPtr::default(),
             answer: UnsafeCell::new(MaybeUninit::uninit()),
         }

@@ -6,7 +6,7 @@ use std::sync::atomic::{
     AtomicBool, AtomicI32, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, compiler_fence,
 };
 
-use parrot_sched::{Answer, ThreadId};
+use parrot_sched::{Answer, Cause, ThreadId};
 
 use super::cancel::Cancellation;
 use super::costs::Meter;
@@ -58,8 +58,9 @@ pub struct Thread {
     /// The logical time that it has reached.
     pub time: Cell<u64>,
     pub last_answer: Cell<Option<Answer>>,
-    /// Timing has entered its waits, so it no longer waits long for a thread that is computing.
-    pub impatient: Cell<bool>,
+    /// How timing has entered its waits. From then on it waits only briefly for a thread that is
+    /// computing.
+    pub impatient: Cell<Option<Cause>>,
     /// How many read-write locks and spinlocks the scheduler knows it to hold.
     pub known_holds: Cell<u32>,
     pub meter: Meter,

@@ -126,7 +126,7 @@ pub fn tick(me: ThreadId, scheduler: &mut Scheduler, world: &mut World) -> Optio
 }
 
 /// Sets aside whichever thread has the turn, on behalf of one that can wait no longer.
-pub fn set_holder_aside(scheduler: &mut Scheduler, world: &mut World) {
+pub fn set_holder_aside(cause: Cause, scheduler: &mut Scheduler, world: &mut World) {
     if let Some(holder) = scheduler
         .holder()
         .map(|holder| world.thread(holder))
@@ -134,7 +134,7 @@ pub fn set_holder_aside(scheduler: &mut Scheduler, world: &mut World) {
     {
         set_aside(
             holder,
-            Cause::Stall,
+            cause,
             last_site(holder).map_or(Site(0), |site| site.id),
             scheduler,
             world,
@@ -211,7 +211,7 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
     if cancellation.requested.load(Relaxed)
         && (cancellation.asynchronous.load(Relaxed) || suspect.looks >= CANCEL_LOOKS)
     {
-        return set_holder_aside(scheduler, world);
+        return set_holder_aside(Cause::Stall, scheduler, world);
     }
     let blocked = if ran < elapsed / 2 {
         blocked_in_kernel(thread, ran)

@@ -192,6 +192,11 @@ impl Host for World {
         value != self.thread(thread).mailbox.expected.load(Relaxed)
     }
 
+    fn futex_selects(&mut self, waker: ThreadId, waiter: ThreadId) -> bool {
+        let bits = |thread| self.thread(thread).mailbox.bits.load(Relaxed);
+        bits(waker) & bits(waiter) != 0
+    }
+
     #[inline]
     fn dequeued(&mut self, thread: ThreadId) {
         if let Some(tracer) = &mut self.tracer {

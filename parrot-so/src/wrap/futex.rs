@@ -9,8 +9,8 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{
-    CLOCK_MONOTONIC, CLOCK_REALTIME, FUTEX_WAIT, FUTEX_WAIT_BITSET, FUTEX_WAKE, FUTEX_WAKE_BITSET,
-    timespec,
+    CLOCK_MONOTONIC, CLOCK_REALTIME, FUTEX_CMP_REQUEUE, FUTEX_REQUEUE, FUTEX_WAIT,
+    FUTEX_WAIT_BITSET, FUTEX_WAKE, FUTEX_WAKE_BITSET, timespec,
 };
 use parrot_sched::{Cause, Op, Outcome};
 
@@ -43,7 +43,8 @@ wrap!(
                     word: a as *mut u32,
                     operation: b as c_int,
                     value: c as u32,
-                    bits: f as u32,
+                    other: e as *mut u32,
+                    extra: f as u32,
                 };
                 futex.run(&call, d as *const timespec, in_libc)
             }
@@ -63,7 +64,9 @@ struct Futex {
     word: *mut u32,
     operation: c_int,
     value: u32,
-    bits: u32,
+    other: *mut u32,
+    /// The bits to match, or the value to compare.
+    extra: u32,
 }
 
 impl Futex {
@@ -90,7 +93,13 @@ impl Futex {
             process.uses_futexes.store(!scheduled, Relaxed);
             call.note(Cause::Futex);
         }
+        let has_bits = command == FUTEX_WAIT_BITSET || command == FUTEX_WAKE_BITSET;
+        call.thread
+            .mailbox
+            .bits
+            .store(if has_bits { self.extra } else { u32::MAX }, Relaxed);
         match command {
+            _ if has_bits && self.extra == 0 => in_libc(),
             FUTEX_WAIT | FUTEX_WAIT_BITSET if scheduled => {
                 // SAFETY: the caller vouches for both.
                 unsafe {
@@ -98,7 +107,17 @@ impl Futex {
                         .map_or_else(in_libc, |nanos| self.wait(call, command, nanos))
                 }
             }
-            FUTEX_WAKE | FUTEX_WAKE_BITSET if scheduled => self.wake(call, command),
+            FUTEX_WAKE | FUTEX_WAKE_BITSET if scheduled => self.wake(call, self.value.max(1), 0),
+            // SAFETY: the caller vouches for the word.
+            FUTEX_CMP_REQUEUE
+                if scheduled && unsafe { self.word.read_volatile() } != self.extra =>
+            {
+                fail(libc::EAGAIN)
+            }
+            // The count of waiters to move comes in the place of the time.
+            FUTEX_REQUEUE | FUTEX_CMP_REQUEUE if scheduled => {
+                self.wake(call, self.value, time as u32)
+            }
             _ if waits => call.unordered(Cause::Futex, in_libc),
             _ => in_libc(),
         }
@@ -152,35 +171,34 @@ impl Futex {
         }
     }
 
-    fn wake(&self, call: &Call, command: c_int) -> c_long {
-        // The scheduler knows no bitsets, so a selective wake-up wakes everybody.
-        let selective = command == FUTEX_WAKE_BITSET && self.bits != u32::MAX;
-        let count = if selective {
-            u32::MAX
+    /// Wakes waiters, then moves up to `requeued` more to the other futex.
+    fn wake(&self, call: &Call, count: u32, requeued: u32) -> c_long {
+        let key = address_key(Space::Futex, self.word);
+        let counted = |op| match call.ask_patiently(|| op, How::keeping_turn()) {
+            Outcome::Value(count) => count,
+            _ => 0,
+        };
+        let woken = counted(Op::FutexWake { key, count });
+        let to = address_key(Space::Futex, self.other);
+        let moved = if requeued > 0 {
+            counted(Op::FutexRequeue {
+                key,
+                to,
+                count: requeued,
+            })
         } else {
-            self.value.max(1)
+            0
         };
-        let wake = Op::FutexWake {
-            key: address_key(Space::Futex, self.word),
-            count,
-        };
-        let Outcome::Value(woken) = call.ask_patiently(|| wake, How::keeping_turn()) else {
-            return 0;
-        };
-        if woken < count {
+        // Waiters that were passed over or moved still have an ear on this word.
+        let is_exact = moved == 0 && call.thread.mailbox.bits.load(Relaxed) == u32::MAX;
+        if is_exact && woken < count.saturating_add(requeued) {
             // Others may wait in the kernel. They go uncounted, as their number depends on timing.
+            let wake = FUTEX_WAKE | self.operation & libc::FUTEX_PRIVATE_FLAG;
             // SAFETY: waking only looks the address up.
-            unsafe {
-                syscall!(
-                    SYS_futex,
-                    self.word,
-                    FUTEX_WAKE | self.operation & libc::FUTEX_PRIVATE_FLAG,
-                    i32::MAX
-                )
-            };
+            unsafe { syscall!(SYS_futex, self.word, wake, i32::MAX) };
         }
         call.end().post(Op::Pause);
-        woken.min(self.value.max(1)).into()
+        c_long::from(woken) + c_long::from(moved)
     }
 }
 

@@ -108,7 +108,7 @@ fn hand_over(result: Result<siginfo_t, c_int>, destination: Option<&mut siginfo_
 /// Waits for a handler to run under `mask`. The signals that it lets in are accepted first, and
 /// then queued again, so that they are delivered in the thread's turn.
 fn suspend(call: &Call, mask: u64) -> c_int {
-    let _blocked = Blocked::new(mask);
+    let _blocked = Blocked::new(!RESERVED);
     loop {
         let Ok(info) = accept(call, !mask & !RESERVED, None, Eintr::Always) else {
             return fail(EINTR);
