@@ -8,6 +8,7 @@ mod profile;
 mod recording;
 mod symbols;
 mod text;
+mod tune;
 mod verify;
 
 use std::process::ExitCode;
@@ -29,6 +30,7 @@ struct Cli {
 enum Command {
     Run(commands::run::Run),
     Verify(commands::verify::Verify),
+    Tune(commands::tune::Tune),
     Profile(commands::profile::Profile),
     Trace(commands::trace::Trace),
     Completions(commands::completions::Completions),
@@ -43,6 +45,7 @@ impl Command {
         match self {
             Self::Run(command) => command.execute(),
             Self::Verify(command) => command.execute(),
+            Self::Tune(command) => command.execute(),
             Self::Trace(command) => command.execute(),
             Self::Profile(command) => command.execute(),
             Self::Completions(command) => command.execute(),

@@ -6,4 +6,5 @@ pub mod man;
 pub mod profile;
 pub mod run;
 pub mod trace;
+pub mod tune;
 pub mod verify;

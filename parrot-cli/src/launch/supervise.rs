@@ -1,6 +1,7 @@
 //! Running a program to its end, within a time limit, leaving no process behind.
 
 use std::fmt;
+use std::os::fd::{AsFd, FromRawFd, OwnedFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
 use std::sync::atomic::{AtomicI32, Ordering};
@@ -9,6 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use nix::errno::Errno;
 use nix::libc::{self, c_int};
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SigHandler, Signal, kill, killpg, raise, signal};
 use nix::unistd::Pid;
 
@@ -148,6 +150,7 @@ impl Launcher {
             leader_status: None,
             empty: false,
         };
+        let leader_end = end_of(group.leader);
         let (started, mut limit) = (Instant::now(), limit);
         loop {
             Interrupted::check()?;
@@ -163,8 +166,26 @@ impl Launcher {
                 limit = limit.min(elapsed + GRACE);
             }
             // Short runs are noticed promptly, and long ones are hardly disturbed.
-            std::thread::sleep((elapsed / 16).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
+            match leader_end
+                .as_ref()
+                .filter(|_| group.leader_status.is_none())
+            {
+                Some(end) => drop(poll(
+                    &mut [PollFd::new(end.as_fd(), PollFlags::POLLIN)],
+                    LONGEST_PAUSE.as_millis() as u8,
+                )),
+                None => std::thread::sleep((elapsed / 16).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)),
+            }
         }
+    }
+}
+
+/// A descriptor that becomes readable when a child ends, if the kernel has those.
+fn end_of(child: Pid) -> Option<OwnedFd> {
+    // SAFETY: the call takes no pointers, and gives a new descriptor that nobody else owns.
+    unsafe {
+        let fd = libc::syscall(libc::SYS_pidfd_open, child.as_raw(), 0);
+        (fd >= 0).then(|| OwnedFd::from_raw_fd(fd as c_int))
     }
 }
 

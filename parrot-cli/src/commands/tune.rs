@@ -1,0 +1,196 @@
+//! `parrot tune`: learns the hints that let a program's threads overlap.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use parrot_formats::hints::{Hint, Hints};
+use parrot_formats::settings::{Mode, Settings};
+
+use crate::files;
+use crate::launch::input::Input;
+use crate::launch::supervise::Interrupted;
+use crate::launch::{self, Launcher, ProgramArgs, SettingFlags};
+use crate::symbols::Symbolizer;
+use crate::text::{counted, duration, printable, shell_word};
+use crate::tune::costs::Costs;
+use crate::tune::race::{Entrant, Race};
+
+/// An entrant this many times slower than the fastest under Parrot is not run again.
+const HOPELESS: u32 = 3;
+/// Batches, or no hints at all, must be this much faster than plain costs to be chosen. Plain
+/// costs carry over best to other inputs, and a small lead is mostly noise.
+const CLEAR_LEAD: f64 = 1.05;
+
+/// Learn hints that make a program fast under Parrot
+#[derive(clap::Args)]
+pub struct Tune {
+    /// Where to write the hints
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// How often to time each way of running it
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 3)]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
+    runs: u64,
+    /// Give up if a run takes longer than this
+    #[arg(long, value_name = "SECONDS", default_value = "3600", value_parser = launch::seconds)]
+    timeout: Duration,
+    #[command(flatten)]
+    flags: SettingFlags,
+    #[command(flatten)]
+    program: ProgramArgs,
+}
+
+impl Tune {
+    pub fn execute(self) -> Result<ExitCode> {
+        let given = self.flags.settings()?;
+        let untuned = Settings {
+            hints: None,
+            report: None,
+            trace: None,
+            ..given.clone()
+        };
+        files::check_writable(&self.output)?;
+        let launcher = Launcher::new(&self.program)?;
+        Interrupted::catch();
+        let scratch = files::scratch_directory("parrot-tune-")?;
+        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, now {msg:9}")?;
+        let race = Race {
+            launcher,
+            input: Input::capture(self.timeout)?,
+            limit: self.timeout,
+            scratch: scratch.path(),
+            progress: ProgressBar::new(2 + 4 * self.runs)
+                .with_style(style)
+                .with_finish(ProgressFinish::AndClear),
+        };
+        let with_hints = |name: &str, hints: &Hints| -> Result<Settings> {
+            let path = scratch.path().join(name);
+            fs::write(&path, hints.render("", |_| String::new()))?;
+            Ok(Settings {
+                hints: Some(path),
+                ..untuned.clone()
+            })
+        };
+
+        let mut native = Entrant::new(
+            "native",
+            Settings {
+                mode: Mode::Off,
+                ..untuned.clone()
+            },
+        );
+        race.run(&mut native)?;
+        let first = race.measure(&Settings {
+            hints: given.hints,
+            ..untuned.clone()
+        })?;
+        ensure!(
+            !first.is_empty(),
+            "the program started no thread, so there is nothing to tune; give it the options and input that make it use several"
+        );
+        let mut costs = race.measure(&with_hints("first", &first.hints(true))?)?;
+        costs.fill_from(first);
+
+        let (plain, batched) = (costs.hints(false), costs.hints(true));
+        let mut entrants = vec![(
+            Entrant::new("tuned", with_hints("plain", &plain)?),
+            plain.clone(),
+        )];
+        entrants.push((Entrant::new("untuned", untuned.clone()), Hints::default()));
+        if batched != plain {
+            entrants.push((
+                Entrant::new("batched", with_hints("batched", &batched)?),
+                batched,
+            ));
+        }
+        race.progress
+            .set_length(2 + (1 + entrants.len() as u64) * self.runs);
+        for round in 0..self.runs {
+            if round > 0 {
+                race.run(&mut native)?;
+            }
+            let fastest = entrants
+                .iter()
+                .filter_map(|(entrant, _)| entrant.best)
+                .min();
+            for (entrant, _) in &mut entrants {
+                if entrant
+                    .best
+                    .zip(fastest)
+                    .is_some_and(|(own, fastest)| own > fastest * HOPELESS)
+                {
+                    race.progress.inc(1);
+                } else {
+                    race.run(entrant)?;
+                }
+            }
+        }
+        drop(race);
+
+        let time = |entrant: &Entrant| entrant.best.unwrap_or_default();
+        let handicapped = |index: usize| {
+            time(&entrants[index].0).mul_f64(if index == 0 { 1.0 } else { CLEAR_LEAD })
+        };
+        let (winner, hints) = &entrants[(0..entrants.len())
+            .min_by_key(|&index| handicapped(index))
+            .unwrap_or(0)];
+        self.save(hints, &costs)?;
+        self.summarize(
+            hints,
+            [
+                ("native", &native),
+                ("untuned", &entrants[1].0),
+                ("tuned", winner),
+            ]
+            .map(|(name, entrant)| (name, time(entrant))),
+        );
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn save(&self, hints: &Hints, costs: &Costs) -> Result<()> {
+        let words: Vec<_> = self.program.words.iter().map(shell_word).collect();
+        let about = format!(
+            "Written by parrot tune for: {}",
+            printable(&words.join(" "))
+        );
+        let mut symbols = Symbolizer::default();
+        let text = hints.render(&about, |Hint { location, .. }| {
+            format!(
+                "{}, {}",
+                symbols.describe(location),
+                counted(costs.calls(location), "call")
+            )
+        });
+        files::write_whole(&self.output, |file| Ok(file.write_all(text.as_bytes())?))
+    }
+
+    /// On stderr if the hints themselves went to stdout.
+    fn summarize(&self, hints: &Hints, times: [(&str, Duration); 3]) {
+        let row = |(name, time): (&str, Duration)| {
+            let ratio = time.as_secs_f64() / times[0].1.as_secs_f64();
+            format!(
+                "{name:<8}{:>9}{ratio:>8.2}x\n",
+                duration(time.as_nanos() as u64)
+            )
+        };
+        let mut text = times.map(row).concat();
+        let file = shell_word(&self.output);
+        text += &if hints.sites.is_empty() {
+            format!("It runs best without costs, so {file} has none.\n")
+        } else {
+            format!(
+                "Wrote the costs of {} to {file}; use them with --hints {file}\n",
+                counted(hints.sites.len(), "site")
+            )
+        };
+        if files::is_stdout(&self.output) {
+            eprint!("{text}")
+        } else {
+            print!("{text}")
+        }
+    }
+}
