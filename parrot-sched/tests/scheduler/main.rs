@@ -1,0 +1,5 @@
+//! The scheduler, driven by a model of threads.
+
+mod arrival_order;
+mod model;
+mod policy;
