@@ -11,7 +11,7 @@ COMPRESSORS = {
     "pbzip2": "-p{threads} -1 -b1",
     "pigz": "-p {threads} -b 32 -n",
     "xz": "-T{threads} -0 --block-size=64KiB",
-    "zstd": "-T{threads} -1 -B512KiB",
+    "zstd": "-T{threads} -1 -B512KiB -q",
     "lbzip2": "-n {threads} -1",
     "plzip": "-n {threads} -0 -B 64KiB",
 }

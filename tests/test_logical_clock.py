@@ -15,6 +15,12 @@ def test_ends_and_repeats(name, mode):
     assert_repeats(command, mode, runs=amount(4, 40), clock="logical")
 
 
+def test_the_status_of_a_cpp_timed_wait_repeats(mode):
+    command = case("cpp_orders.cpp", "wait_status")
+    assert_varies(command)
+    assert_repeats(command, mode, clock="logical")
+
+
 def test_the_turn_length_sets_the_pace_of_the_clock():
     def rounds(turn_ns):
         command = case("logical_clock.c", "polling_loops")

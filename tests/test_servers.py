@@ -49,12 +49,12 @@ def test_redis(mode):
 
         assert ask("get", "counter:__rand_int__") == str(REQUESTS)
         assert ask("llen", "mylist") == str(REQUESTS)
-        # A background thread frees the list, and a forked child saves the rest.
-        assert ask("unlink", "mylist") == "1"
-        wait_until(lambda: "lazyfreed_objects:1" in ask("info"), "the list to be freed")
+        # A forked child saves the keys, and then a background thread frees them.
         ask("bgsave")
         wait_until(lambda: "rdb_bgsave_in_progress:0" in ask("info"), "the save")
         assert b"counter:" in (server.folder / "dump.rdb").read_bytes()
+        ask("flushall", "async")
+        wait_until(lambda: "lazyfreed_objects:3" in ask("info"), "the keys to be freed")
         ask("shutdown", "nosave")
         assert_clean_shutdown(server)
 

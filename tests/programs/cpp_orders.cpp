@@ -26,7 +26,7 @@ CASE(cout) {
     take_steps([](int thread) { std::cout << "thread " << thread << std::endl; });
 }
 
-CASE(condition_variable) {
+static void wait_in_turn(bool show_status) {
     std::mutex mutex;
     std::condition_variable changed;
     std::string order;
@@ -34,10 +34,15 @@ CASE(condition_variable) {
         std::unique_lock lock(mutex);
         changed.notify_one();
         auto status = changed.wait_for(lock, std::chrono::milliseconds(SHORT_MS));
-        order += (status == std::cv_status::timeout ? 'a' : 'A') + thread;
+        order += (show_status && status == std::cv_status::timeout ? 'a' : 'A') + thread;
     });
     std::cout << order << '\n';
 }
+
+CASE(condition_variable) { wait_in_turn(false); }
+
+// libstdc++ works out the status by reading the clock again, so it repeats only if the clock does.
+CASE(wait_status) { wait_in_turn(true); }
 
 CASE(atomics_and_futexes) {
     std::counting_semaphore<2> permits(2);

@@ -239,6 +239,29 @@ static long cancel_a_helper(long thread UNUSED) {
 
 CASE(cancellation) { print_steps(cancel_a_helper); }
 
+static void unlock(void *locked) { UNLOCK(locked); }
+
+THREAD(wait_until_cancelled) {
+    LOCK(&mutex);
+    pthread_cleanup_push(unlock, &mutex);
+    for (;;) OK(pthread_cond_wait(&cond, &mutex));
+    pthread_cleanup_pop(0);
+    return NULL;
+}
+
+static long cancel_or_signal(long thread) {
+    if (thread % 2) {
+        for (int i = 0; i < 4; i++, disturb_timing()) OK(pthread_cond_signal(&cond));
+    } else {
+        pthread_t waiter = spawn(wait_until_cancelled, NULL);
+        OK(pthread_cancel(waiter));
+        join(waiter);
+    }
+    return take_ticket(thread);
+}
+
+CASE(cancellation_amid_signals) { print_steps(cancel_or_signal); }
+
 static pthread_key_t key;
 
 static void destroy(void *ticket) { *(long *)ticket = take_ticket(0); }
