@@ -5,7 +5,9 @@
 
 use std::cell::UnsafeCell;
 use std::env;
+use std::ffi::c_void;
 use std::process::Command;
+use std::ptr::{from_mut, null, null_mut};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
@@ -40,28 +42,48 @@ impl Mutex {
     }
 }
 
+/// Runs `work` on plain pthreads. std's threads use futexes, beside which a yield takes no turn.
+fn on_threads(count: u64, work: &(dyn Fn(u64) + Sync)) {
+    type Job<'a> = (&'a (dyn Fn(u64) + Sync), u64);
+    extern "C" fn start(job: *mut c_void) -> *mut c_void {
+        // SAFETY: the job outlives the thread.
+        let (work, index) = unsafe { *job.cast::<Job>() };
+        work(index);
+        null_mut()
+    }
+    let mut jobs: Vec<Job> = (0..count).map(|index| (work, index)).collect();
+    let mut handles = vec![0; jobs.len()];
+    // SAFETY: every thread is joined before its job is dropped.
+    unsafe {
+        for (job, handle) in jobs.iter_mut().zip(&mut handles) {
+            assert_eq!(
+                libc::pthread_create(handle, null(), start, from_mut(job).cast()),
+                0
+            );
+        }
+        for handle in handles {
+            libc::pthread_join(handle, null_mut());
+        }
+    }
+}
+
 /// Does `operations` in all, shared among the threads.
 fn work(kind: &str, threads: u64, operations: u64) -> Duration {
     let (shared, ball) = (Mutex::new(), AtomicU64::new(0));
     let started = Instant::now();
-    std::thread::scope(|scope| {
-        for index in 0..threads {
-            let (shared, ball) = (&shared, &ball);
-            scope.spawn(move || {
-                let (private, mine) = (Mutex::new(), (index..operations).step_by(threads as usize));
-                match kind {
-                    "shared mutex" => mine.for_each(|_| shared.lock_and_unlock()),
-                    "private mutex" => mine.for_each(|_| private.lock_and_unlock()),
-                    // Under Parrot every yield is a turn that changes hands.
-                    "turn" => mine.for_each(|_| std::thread::yield_now()),
-                    _ => mine.for_each(|stroke| {
-                        while ball.load(Ordering::Acquire) != stroke {
-                            std::hint::spin_loop();
-                        }
-                        ball.store(stroke + 1, Ordering::Release);
-                    }),
+    on_threads(threads, &|index| {
+        let (private, mine) = (Mutex::new(), (index..operations).step_by(threads as usize));
+        match kind {
+            "shared mutex" => mine.for_each(|_| shared.lock_and_unlock()),
+            "private mutex" => mine.for_each(|_| private.lock_and_unlock()),
+            // Under Parrot every yield is a turn that changes hands.
+            "turn" => mine.for_each(|_| std::thread::yield_now()),
+            _ => mine.for_each(|stroke| {
+                while ball.load(Ordering::Acquire) != stroke {
+                    std::hint::spin_loop();
                 }
-            });
+                ball.store(stroke + 1, Ordering::Release);
+            }),
         }
     });
     started.elapsed()

@@ -127,7 +127,7 @@ fn a_thread_that_leaves_comes_back_by_timing() {
         pauses.clone(),
         [vec![(Step::Ask(Op::Yield), 1), (leaving(), 0)], pauses].concat(),
     ];
-    let mut orders: Vec<_> = (0..20)
+    let mut orders: Vec<_> = (0..200)
         .map(|seed| run(&scripts, false, seed).0.turns())
         .collect();
     orders.dedup();
