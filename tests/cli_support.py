@@ -1,0 +1,31 @@
+"""Runs the `parrot` command as a user would."""
+
+from pathlib import Path
+from typing import Any
+
+from support import TESTS, Result, artifact, build, run
+
+SAMPLES = TESTS / "formats"
+
+
+def parrot(*words: object, **options: Any) -> Result:
+    return run([artifact("parrot"), *words], "native", **options)
+
+
+def shell(script: str, *words: object, **options: Any) -> Result:
+    """Runs a script in which $0 is the command."""
+    return run(["bash", "-c", script, artifact("parrot"), *words], "native", **options)
+
+
+def workers(*words: object) -> list[object]:
+    return [build("cli/workers.c"), *words]
+
+
+def record(path: Path, command: list[object], *flags: object) -> Path:
+    result = parrot("run", "--trace", path, *flags, "--", *command)
+    assert path.exists(), result.stderr
+    return path
+
+
+def printed(result: Result) -> str:
+    return result.stdout.decode()
