@@ -6,6 +6,7 @@
 
 mod machine;
 mod native;
+mod pools;
 mod script;
 mod simulation;
 
@@ -27,11 +28,12 @@ const PARROT: Prices = Prices {
     wake_up: WAKE_UP_NANOS,
 };
 
-/// glibc does not spin. Its uncontended calls cost too little to count.
+/// glibc's uncontended calls cost too little to count. It does not spin, but a running thread may
+/// take a mutex ahead of a sleeping one, so short waits do not queue up behind wake-ups either.
 const NATIVE: Prices = Prices {
     turn: 0.0,
-    handoff: 0.0,
-    spin: 0.0,
+    handoff: 100.0,
+    spin: 2.0 * WAKE_UP_NANOS,
     wake_up: WAKE_UP_NANOS,
 };
 

@@ -9,7 +9,8 @@ use std::collections::HashMap;
 
 use parrot_sched::{Cause, Cost, Key, Leasing, Op, Outcome, Patience, Request, Site};
 
-use super::script::{Script, Step, StepIndex, patience};
+use super::pools;
+use super::script::{Job, Script, Step, StepIndex, Worker, patience};
 
 pub fn unscheduled(script: &Script) -> Script {
     let mut wakes: HashMap<StepIndex, Vec<Key>> = HashMap::new();
@@ -23,26 +24,61 @@ pub fn unscheduled(script: &Script) -> Script {
             }
         }
     }
-    let rewrite = |(thread, steps): (usize, &Vec<Step>)| {
+    let mut native = Script {
+        numbers: script.numbers.clone(),
+        tail_nanos: script.tail_nanos,
+        ..Script::default()
+    };
+    let memberships = pools::find(script);
+    for (thread, (steps, membership)) in script.threads.iter().zip(memberships).enumerate() {
         let mut lane = Lane::new();
-        for (index, step) in steps.iter().enumerate() {
+        let mut jobs = Vec::new();
+        for (index, &(mut step)) in steps.iter().enumerate() {
             lane.idle_nanos = lane.idle_nanos.saturating_add(step.idle_nanos);
             lane.cpu_nanos = lane.cpu_nanos.saturating_add(step.cpu_nanos);
+            if membership.is_some_and(|member| pools::queue_of(&step) == Some(member.queue)) {
+                // The time so far belongs to the job before, and waiting in vain to none.
+                lane.ask(Op::Pause);
+                step.timeout_nanos = None;
+                jobs.push(Job {
+                    thread,
+                    steps: lane.steps.len()..lane.steps.len(),
+                    order: step.ended_at,
+                });
+            }
             for &key in wakes.get(&(thread, index)).into_iter().flatten() {
                 lane.ask(Op::SemPost { key, initial: 0 });
             }
-            lane.translate(step, (thread, index));
+            lane.translate(&step, (thread, index));
         }
         if steps.last().is_none_or(|last| last.request.op != Op::Exit) {
             lane.ask(Op::Pause);
         }
-        lane.steps
-    };
-    Script {
-        threads: script.threads.iter().enumerate().map(rewrite).collect(),
-        numbers: script.numbers.clone(),
-        tail_nanos: script.tail_nanos,
-        ..Script::default()
+        if let Some(membership) = membership {
+            share_out(&mut native, membership.pool, jobs, lane.steps.len());
+        }
+        native.threads.push(lane.steps);
+    }
+    for jobs in native.pools.values_mut() {
+        jobs.sort_by_key(|job| job.order);
+    }
+    native
+}
+
+/// Ends each of a thread's jobs where the next starts, and gives all but the last to its pool.
+fn share_out(native: &mut Script, pool: usize, mut jobs: Vec<Job>, mut end: usize) {
+    for job in jobs.iter_mut().rev() {
+        job.steps.end = std::mem::replace(&mut end, job.steps.start);
+    }
+    if let Some(last_job) = jobs.pop() {
+        let (thread, first_steps) = (last_job.thread, end);
+        let worker = Worker {
+            pool,
+            first_steps,
+            last_job,
+        };
+        native.workers.insert(thread, worker);
+        native.pools.entry(pool).or_default().extend(jobs);
     }
 }
 

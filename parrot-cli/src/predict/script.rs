@@ -1,6 +1,7 @@
 //! A trace as a script for each thread, with what the simulation cannot work out for itself.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
 use parrot_formats::settings::Mode;
@@ -25,6 +26,8 @@ pub struct Step {
     pub request: Request,
     /// How the request ended, if it did.
     pub outcome: Option<Outcome>,
+    /// How many requests had been recorded by then.
+    pub ended_at: usize,
     /// How long its timeout took, if that ended it.
     pub timeout_nanos: Option<u64>,
     /// The step that ended its wait.
@@ -42,6 +45,7 @@ impl Step {
             cpu_nanos,
             request,
             outcome: None,
+            ended_at: usize::MAX,
             timeout_nanos: None,
             waker: None,
             contended: false,
@@ -59,12 +63,33 @@ impl Step {
     }
 }
 
+/// Steps of one thread that any worker of its pool may take.
+#[derive(Clone)]
+pub struct Job {
+    pub thread: usize,
+    pub steps: Range<usize>,
+    /// When it was handed out, as [`Step::ended_at`].
+    pub order: usize,
+}
+
+/// A thread that takes a pool's jobs between its own first and last steps.
+#[derive(Clone)]
+pub struct Worker {
+    pub pool: usize,
+    pub first_steps: usize,
+    pub last_job: Job,
+}
+
 #[derive(Default)]
 pub struct Script {
     /// By thread number.
     pub threads: Vec<Vec<Step>>,
     /// The numbers of the ids that the requests name.
     pub numbers: HashMap<ThreadId, usize>,
+    /// By thread number.
+    pub workers: HashMap<usize, Worker>,
+    /// Each pool's jobs, in order.
+    pub pools: HashMap<usize, Vec<Job>>,
     /// The logical time of the first turn.
     pub start_time: u64,
     /// What the process took after its last request.
@@ -249,8 +274,9 @@ impl Builder {
 
     fn finish(&mut self, index: StepIndex, outcome: Outcome) {
         self.progress[index.0].relocking = false;
+        let ended_at = self.steps;
         let step = self.step(index);
-        step.outcome = Some(outcome);
+        (step.outcome, step.ended_at) = (Some(outcome), ended_at);
         if let (Some((key, leasing)), Outcome::Done) = (step.mutex(), outcome) {
             step.leased = leasing != Leasing::Never && step.request.keeps_leases;
             // An heir is woken just before the unlock that it inherits from is recorded.

@@ -8,7 +8,7 @@ use parrot_sched::{
 };
 
 use super::machine::Machine;
-use super::script::{Script, Step};
+use super::script::{Job, Script, Step, Worker};
 
 /// What synchronizing costs, in nanoseconds.
 pub struct Prices {
@@ -32,15 +32,22 @@ pub struct Finish {
 enum Moment {
     Resumes(usize),
     Asks(usize),
-    /// The timeout of the step before this index has really passed.
+    /// The timeout of its request with this number has really passed.
     Ripens(usize, usize),
 }
 
 #[derive(Clone, Copy, Default)]
-struct Player {
+struct Player<'a> {
     id: ThreadId,
-    /// The index of its next step.
-    next: usize,
+    /// What is left of its script, or of its job.
+    steps: &'a [Step],
+    /// Set while it may take more jobs.
+    worker: Option<&'a Worker>,
+    /// Its latest request, and how many it has made.
+    asked: Option<&'a Step>,
+    requests: usize,
+    /// A core was free for it to spin on when it asked.
+    spins: bool,
     /// When it began to wait for an answer, if it is waiting.
     waiting_since: Option<f64>,
 }
@@ -50,7 +57,9 @@ struct World<'a> {
     script: &'a Script,
     prices: &'a Prices,
     machine: Machine<Moment>,
-    players: Vec<Player>,
+    players: Vec<Player<'a>>,
+    /// Each pool's jobs that nobody has taken.
+    pools: HashMap<usize, &'a [Job]>,
     numbers: HashMap<ThreadId, usize>,
     leases: HashMap<Key, Lease>,
     /// When the scheduler will have applied all that it has been given.
@@ -63,6 +72,7 @@ pub fn simulate(script: &Script, cores: u32, prices: &Prices) -> Finish {
         prices,
         machine: Machine::new(cores),
         players: vec![Player::default(); script.threads.len()],
+        pools: (script.pools.iter().map(|(&pool, jobs)| (pool, &jobs[..]))).collect(),
         numbers: HashMap::new(),
         leases: HashMap::new(),
         busy_until: 0.0,
@@ -79,11 +89,16 @@ pub fn simulate(script: &Script, cores: u32, prices: &Prices) -> Finish {
             Some(Moment::Resumes(thread)) => world.compute(thread),
             Some(Moment::Asks(thread)) => {
                 world.ask(thread, &mut scheduler);
+                scheduler.advance(&mut world);
+                let player = &mut world.players[thread];
+                let contenders =
+                    scheduler.runnable() + usize::from(scheduler.is_blocked(player.id));
+                player.spins = contenders <= cores as usize;
                 last_request = world.machine.now;
             }
-            Some(Moment::Ripens(thread, next)) => {
+            Some(Moment::Ripens(thread, request)) => {
                 let player = world.players[thread];
-                if player.next == next && player.waiting_since.is_some() {
+                if player.requests == request && player.waiting_since.is_some() {
                     scheduler.ripen(player.id, &mut world);
                 }
             }
@@ -100,22 +115,51 @@ pub fn simulate(script: &Script, cores: u32, prices: &Prices) -> Finish {
 
 impl World<'_> {
     fn start(&mut self, thread: usize, id: ThreadId) {
-        self.players[thread].id = id;
+        let (steps, worker) = (
+            &self.script.threads[thread],
+            self.script.workers.get(&thread),
+        );
+        self.players[thread] = Player {
+            id,
+            steps: &steps[..worker.map_or(steps.len(), |worker| worker.first_steps)],
+            worker,
+            ..Player::default()
+        };
         self.numbers.insert(id, thread);
         self.resume(thread, 0.0);
     }
 
     fn next_step(&self, thread: usize) -> Option<&Step> {
-        self.script.threads[thread].get(self.players[thread].next)
+        self.players[thread].steps.first()
+    }
+
+    /// Gives an idle worker its pool's next job, unless it had left the pool by then.
+    fn take_job(&mut self, thread: usize) {
+        let player = &mut self.players[thread];
+        while let ([], Some(worker)) = (player.steps, player.worker) {
+            let jobs = self.pools.entry(worker.pool).or_default();
+            let job = match jobs.split_first() {
+                Some((job, rest)) if job.order <= worker.last_job.order => {
+                    *jobs = rest;
+                    job
+                }
+                _ => {
+                    player.worker = None;
+                    &worker.last_job
+                }
+            };
+            player.steps = &self.script.threads[job.thread][job.steps.clone()];
+        }
     }
 
     /// The step whose answer a thread waits for.
     fn asked_step(&self, id: ThreadId) -> &Step {
-        let thread = self.numbers[&id];
-        &self.script.threads[thread][self.players[thread].next - 1]
+        let asked = self.players[self.numbers[&id]].asked;
+        asked.expect("the scheduler asks only about requests")
     }
 
     fn resume(&mut self, thread: usize, after: f64) {
+        self.take_job(thread);
         if let Some(step) = self.next_step(thread) {
             let delay = after + step.idle_nanos as f64;
             self.machine.delay(delay, Moment::Resumes(thread));
@@ -128,7 +172,9 @@ impl World<'_> {
     }
 
     fn ask(&mut self, thread: usize, scheduler: &mut Scheduler) {
-        let step = self.script.threads[thread][self.players[thread].next];
+        let Some(step) = self.players[thread].steps.split_off_first() else {
+            return;
+        };
         let mut request = step.request;
         match &mut request.op {
             Op::Spawn { child, .. } => {
@@ -152,11 +198,11 @@ impl World<'_> {
             _ => {}
         }
         let player = &mut self.players[thread];
-        player.next += 1;
+        (player.asked, player.requests) = (Some(step), player.requests + 1);
         scheduler.submit(player.id, request);
         if let Some(nanos) = step.timeout_nanos {
             self.machine
-                .delay(nanos as f64, Moment::Ripens(thread, player.next));
+                .delay(nanos as f64, Moment::Ripens(thread, player.requests));
         }
         if request.answered {
             player.waiting_since = Some(self.machine.now);
@@ -168,7 +214,8 @@ impl World<'_> {
     /// Gets threads with steps left going again when nothing else will, as happens once timing
     /// has given the script another order than it was recorded in. Says whether there were any.
     fn unstick(&mut self, scheduler: &mut Scheduler) -> bool {
-        let stuck = (0..self.players.len()).filter(|&thread| self.next_step(thread).is_some());
+        let has_work = |player: &Player| !player.steps.is_empty() || player.worker.is_some();
+        let stuck = (0..self.players.len()).filter(|&thread| has_work(&self.players[thread]));
         let since = |&thread: &usize| self.players[thread].waiting_since.map(f64::to_bits);
         let Some(longest) = stuck.filter(|t| since(t).is_some()).min_by_key(since) else {
             return false;
@@ -202,7 +249,9 @@ impl Host for World<'_> {
         };
         let latency = match now - since {
             0.0 => 0.0,
-            waited if waited <= self.prices.spin => self.prices.handoff,
+            waited if self.players[thread].spins && waited <= self.prices.spin => {
+                self.prices.handoff
+            }
             _ => self.prices.wake_up,
         };
         self.resume(thread, (self.busy_until - now).max(0.0) + latency);
