@@ -29,8 +29,9 @@ const FOREIGN_SOURCES: [&str; 4] = [
 /// How standard libraries' functions start, for code without debug information.
 const SYSTEM_FUNCTIONS: [&str; 5] = ["std::", "core::", "alloc::", "__gthread", "__gnu_cxx::"];
 /// Libraries that call pthreads on the program's behalf.
-const RUNTIME_LIBRARIES: [&str; 6] = [
+const RUNTIME_LIBRARIES: [&str; 7] = [
     "libc.so",
+    "libgcc_s.",
     "libstdc++.",
     "libc++",
     "libgomp.",

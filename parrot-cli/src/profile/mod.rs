@@ -16,13 +16,15 @@ use serde::Serialize;
 use self::tally::{Tally, Waits};
 use crate::predict::Prediction;
 use crate::recording::Recording;
-use crate::recording::activity::{Activity, Span};
+use crate::recording::activity::{Activity, Span, State};
 
 /// The version of the JSON.
 const FORMAT: u32 = 1;
 /// How many sites are listed, and how many culprits for each.
 const MOST_SITES: usize = 8;
 const MOST_CULPRITS: usize = 2;
+/// A site with less than one part in this many of all the waiting is not listed.
+const SMALLEST_SHARE: u64 = 200;
 
 /// All that a profile says. Times are nanoseconds.
 #[derive(Serialize)]
@@ -101,8 +103,16 @@ impl Profile {
     }
 
     fn from_tally(tally: Tally, wall_nanos: u64, recording: &mut Recording) -> Self {
-        let sites = largest(tally.waits, MOST_SITES, |waits| waits.nanos)
-            .map(|(site, waits)| WaitSite::new(Site(site), waits, recording))
+        // Sites that differ only in distant callers, or in the step of a call, read the same.
+        let mut by_place: BTreeMap<String, Waits> = BTreeMap::new();
+        for (site, waits) in tally.waits {
+            let place = recording.place(Site(site)).into();
+            by_place.entry(place).or_default().absorb(waits);
+        }
+        let least = tally.state_nanos[State::Waiting as usize] / SMALLEST_SHARE;
+        let sites = largest(by_place, MOST_SITES, |waits| waits.nanos)
+            .filter(|(_, waits)| waits.nanos >= least)
+            .map(|(place, waits)| WaitSite::new(place, waits, recording))
             .collect();
         let soft_barriers = largest(tally.soft_waits, MOST_SITES, |soft| soft.timeouts)
             .map(|(site, soft)| SoftBarrier {
@@ -140,7 +150,7 @@ impl Profile {
 }
 
 impl WaitSite {
-    fn new(site: Site, waits: Waits, recording: &mut Recording) -> Self {
+    fn new(site: String, waits: Waits, recording: &mut Recording) -> Self {
         let held_up_by = largest(waits.blame, MOST_CULPRITS, |blame| blame.nanos)
             .map(|(after, blame)| Culprit {
                 after: after
@@ -151,7 +161,7 @@ impl WaitSite {
             })
             .collect();
         Self {
-            site: recording.place(site).into(),
+            site,
             waits: waits.count,
             waiting_nanos: waits.nanos,
             held_up_by,

@@ -29,10 +29,33 @@ pub struct Waits {
     pub blame: BTreeMap<Option<SiteNumber>, Blame>,
 }
 
+impl Waits {
+    pub fn absorb(&mut self, other: Self) {
+        self.count += other.count;
+        self.nanos = self.nanos.saturating_add(other.nanos);
+        self.locks |= other.locks;
+        for (after, Blame { nanos, threads }) in other.blame {
+            self.blame.entry(after).or_default().add(nanos, &threads);
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Blame {
     pub nanos: u64,
     pub threads: Vec<u32>,
+}
+
+impl Blame {
+    fn add(&mut self, nanos: u64, threads: &[u32]) {
+        self.nanos = self.nanos.saturating_add(nanos);
+        for thread in threads {
+            if let Err(index) = self.threads.binary_search(thread) {
+                self.threads.insert(index, *thread);
+                self.threads.truncate(MOST_THREADS);
+            }
+        }
+    }
 }
 
 #[derive(Default)]
@@ -143,15 +166,8 @@ impl Tally {
                 .min(span.end)
                 .saturating_sub(holdup.start.max(span.start));
             if shared > 0 && holdup.thread != span.thread {
-                let blame = waits
-                    .blame
-                    .entry(holdup.site.map(|site| site.0))
-                    .or_default();
-                blame.nanos = blame.nanos.saturating_add(shared);
-                if let Err(index) = blame.threads.binary_search(&holdup.thread) {
-                    blame.threads.insert(index, holdup.thread);
-                    blame.threads.truncate(MOST_THREADS);
-                }
+                let blame = waits.blame.entry(holdup.site.map(|site| site.0));
+                blame.or_default().add(shared, &[holdup.thread]);
             }
         }
     }
