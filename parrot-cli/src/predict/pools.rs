@@ -19,7 +19,7 @@ pub struct Membership {
 }
 
 /// Each thread's pool, if it has one. A pool is the threads that take one mutex or semaphore at
-/// one site, provided that one of them ever sleeps there until there is work.
+/// one place, provided that one of them ever sleeps there until there is work.
 pub fn find(script: &Script) -> Vec<Option<Membership>> {
     let mut indices = HashMap::new();
     let mut groups: Vec<(Key, Vec<usize>)> = Vec::new();
@@ -32,12 +32,11 @@ pub fn find(script: &Script) -> Vec<Option<Membership>> {
             if !matches!(step.request.op, Op::Lock { .. }) {
                 sleepers.insert((queue, thread));
             }
-            let index = *indices
-                .entry((queue, step.request.site))
-                .or_insert_with(|| {
-                    groups.push((queue, Vec::new()));
-                    groups.len() - 1
-                });
+            let place = script.places.get(&step.request.site);
+            let index = *indices.entry((queue, place)).or_insert_with(|| {
+                groups.push((queue, Vec::new()));
+                groups.len() - 1
+            });
             if groups[index].1.last() != Some(&thread) {
                 groups[index].1.push(thread);
             }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::{Context, Result, ensure};
 use parrot_formats::settings::Mode;
 use parrot_formats::trace::{Arrival, Record};
-use parrot_sched::{Event, Key, Leasing, Op, Outcome, Patience, Request, ThreadId};
+use parrot_sched::{Event, Key, Leasing, Op, Outcome, Patience, Request, Site, ThreadId};
 
 use crate::recording::Recording;
 
@@ -86,6 +86,8 @@ pub struct Script {
     pub threads: Vec<Vec<Step>>,
     /// The numbers of the ids that the requests name.
     pub numbers: HashMap<ThreadId, usize>,
+    /// For each site, the first that differs from it only in distant callers.
+    pub places: HashMap<Site, Site>,
     /// By thread number.
     pub workers: HashMap<usize, Worker>,
     /// Each pool's jobs, in order.
@@ -131,8 +133,13 @@ impl Script {
             "it is of a serial run; record one without --serial"
         );
         let mut builder = Builder::default();
+        let mut by_place = HashMap::new();
         while let Some(record) = recording.next_record()? {
             match record {
+                Record::Site { site, .. } => {
+                    let first = by_place.entry(recording.place(site).to_owned());
+                    builder.script.places.insert(site, *first.or_insert(site));
+                }
                 Record::Event { event, at, arrival } => {
                     builder.now = at;
                     builder.follow(event, arrival).context(DAMAGED)?;
