@@ -2,7 +2,7 @@
 
 use crate::scheduler::Step;
 use crate::thread::{Absence, Place};
-use crate::{Cause, Cost, Event, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
+use crate::{Cause, Cost, Event, Host, Outcome, Scheduler, Site, ThreadId};
 
 impl Scheduler {
     /// Takes in a thread that nobody spawned. It starts outside, which is a cause.
@@ -21,6 +21,7 @@ impl Scheduler {
         let number = state.number;
         if let Some(request) = state.requests.pop_back_if(|request| request.answered) {
             self.queued -= 1;
+            self.break_wait(slot, &request);
             self.disturb(cause, number, request.site, host);
             self.answer(slot, Outcome::Interrupted, false, host);
         } else if let Some(blocked) = state.blocked {
@@ -92,20 +93,6 @@ impl Scheduler {
         }
         host.event(&Event::Rejoined { thread: number });
         self.seat(slot, Cost::KEEP_TURN);
-    }
-
-    /// A waiter gives up its real mutex before its turn. An unordered thread that takes that
-    /// mutex and signals would find no waiter, so such waits end as spurious wake-ups: those on
-    /// `condition`, or with `None` all of them.
-    pub fn turn_down_queued_waits(&mut self, condition: Option<Key>) {
-        let waits_here = |request: &Request| matches!(request.op, Op::Wait { key, .. } if condition.is_none_or(|only| only == key));
-        let waiters = self
-            .threads
-            .iter()
-            .filter(|thread| thread.requests.back().is_some_and(waits_here));
-        for slot in waiters.map(|thread| thread.id.slot).collect::<Vec<_>>() {
-            self.threads[slot].interrupted = true;
-        }
     }
 
     fn anything_could_happen(&self) -> bool {

@@ -130,7 +130,8 @@ pub enum Op {
     /// Unlocks a read-write lock.
     RwUnlock { key: Key },
     /// Waits on a condition, then locks `mutex` unless interrupted. The request before it
-    /// unlocks the mutex and keeps the turn.
+    /// unlocks the mutex and keeps the turn. Answers [`Outcome::Busy`], without the mutex, if the
+    /// condition was signalled since this thread's last wait on it was interrupted.
     Wait {
         key: Key,
         patience: Patience,

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::objects::Objects;
+use crate::objects::{BrokenWait, Objects};
 use crate::thread::{Place, Threads};
 use crate::timers::Timers;
 use crate::{Answer, Cost, Event, Host, Op, Outcome, Request, ThreadId};
@@ -80,6 +80,7 @@ pub struct Scheduler {
     pub(crate) has_robust_locks: bool,
     /// Threads whose `lease_wanted` is set.
     pub(crate) wanted_lessees: usize,
+    pub(crate) broken_waits: Vec<BrokenWait>,
 }
 
 impl Scheduler {
@@ -107,6 +108,7 @@ impl Scheduler {
             disturbances: 0,
             has_robust_locks: false,
             wanted_lessees: 0,
+            broken_waits: Vec::new(),
         };
         scheduler.threads.last_serial = config.threads_before;
         let first = scheduler.reserve();
@@ -248,6 +250,7 @@ impl Scheduler {
             self.stop_leasing(slot, host);
         }
         let step = if turned_down {
+            self.break_wait(slot, &request);
             Step::Finished(Outcome::Interrupted)
         } else {
             self.perform(slot, &request, host)

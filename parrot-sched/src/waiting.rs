@@ -110,6 +110,7 @@ impl Scheduler {
                 self.seat(slot, Cost::KEEP_TURN);
             }
             _ if outcome == Outcome::Interrupted => {
+                self.break_wait(slot, &request);
                 let request = Request {
                     cost: Cost::KEEP_TURN,
                     ..request

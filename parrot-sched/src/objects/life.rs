@@ -19,6 +19,7 @@ impl Scheduler {
             self.unlock(key, host);
         }
         self.wake_queue(id.exit_key(), u32::MAX, host);
+        self.take_broken_wait(slot);
         self.threads.vacate(slot);
         host.retired(id);
         Step::Gone

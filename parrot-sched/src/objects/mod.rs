@@ -2,6 +2,7 @@
 //! about it, so memory follows what is in use, not what was ever created.
 
 mod barrier;
+mod condition;
 mod futex;
 mod life;
 mod mutex;
@@ -12,6 +13,7 @@ use rustc_hash::FxHashMap;
 
 use crate::scheduler::Step;
 use crate::{Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
+pub(crate) use condition::BrokenWait;
 
 /// Never iterated: keys differ from run to run, and so would the order.
 pub(crate) type Objects = FxHashMap<Key, Object>;
@@ -77,9 +79,7 @@ impl Scheduler {
                 return self.rw_lock(slot, request, key, patience);
             }
             Op::RwUnlock { key } => self.rw_unlock(slot, key, host),
-            Op::Wait { key, patience, .. } => {
-                return self.block(slot, request, Some(key), patience);
-            }
+            Op::Wait { key, patience, .. } => return self.wait(slot, request, key, patience),
             Op::Signal { key } => self.signal(request, key, 1, host),
             Op::Broadcast { key } => self.signal(request, key, u32::MAX, host),
             Op::FutexWait { key, patience } => {
@@ -108,12 +108,6 @@ impl Scheduler {
             Op::SoftWait { key } => return self.soft_wait(slot, request, key, host),
         }
         DONE
-    }
-
-    fn signal(&mut self, request: &Request, key: Key, most: u32, host: &mut impl Host) {
-        if self.wake_queue(key, most, host) < most && request.unordered {
-            self.turn_down_queued_waits(Some(key));
-        }
     }
 
     /// Drops an object's state, and the object too unless somebody waits there.

@@ -65,8 +65,9 @@ impl Call {
                     ..how
                 },
             );
-            self.thread.passing_lock.store(key.0, Relaxed);
             self.ask_patiently(|| Op::Pause, how);
+            // It is given up only if this thread goes on to make another request.
+            self.thread.passing_lock.store(key.0, Relaxed);
         }
         self.thread.inside(|| finish(self.process(), None));
     }

@@ -21,9 +21,7 @@ const MONOTONIC: u32 = 2;
 /// glibc's `pthread_cond_t`. It ignores all but its flags while it has no waiter of its own.
 #[repr(C)]
 pub struct Condition {
-    /// Counts signals, so that an interrupted waiter knows whether it can have missed one.
-    signals: AtomicU32,
-    unused: AtomicU32,
+    unused: [AtomicU32; 2],
     identity: Identity,
     rest: [AtomicU32; 8],
 }
@@ -116,7 +114,6 @@ impl Condition {
         // Nobody can be waiting on one that has no identity, but other threads decide when it
         // gets one, so only a lone thread may skip its turn for that.
         if !call.thread.solo.get() || self.identity.known_key().is_some() {
-            self.signals.fetch_add(1, Relaxed);
             call.post(op(self.identity.key_for(call)));
         }
         0
@@ -137,23 +134,14 @@ impl Condition {
             _ => None,
         };
         call.test_cancel();
-        let (key, signals) = (self.identity.key_for(call), self.signals.load(Relaxed));
+        let key = self.identity.key_for(call);
         loop {
             let (outcome, error) = wait_once(call, key, mutex, How::within(timeout.as_ref()));
             match call.judge(timeout.as_ref(), outcome) {
                 _ if error != 0 => return error,
                 Outcome::TimedOut => return libc::ETIMEDOUT,
-                Outcome::Interrupted => {}
+                Outcome::Interrupted => call.test_cancel(),
                 _ => return 0,
-            }
-            let signalled = self.signals.load(Relaxed) != signals;
-            // A cancelled thread must not swallow a signal that another waiter could use.
-            if signalled && call.thread.cancellation.delivered.load(Relaxed) {
-                call.post(Op::Signal { key });
-            }
-            call.test_cancel();
-            if signalled {
-                return 0;
             }
         }
     }
@@ -209,7 +197,7 @@ fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int)
             ..how
         },
     );
-    let error = match relock.filter(|_| outcome != Outcome::Interrupted) {
+    let error = match relock.filter(|_| ![Outcome::Interrupted, Outcome::Busy].contains(&outcome)) {
         Some(granted) => mutex.take_granted(call, granted, Wait::Forever),
         None => mutex.lock(call, Wait::Forever),
     };
