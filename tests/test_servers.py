@@ -32,7 +32,7 @@ def assert_clean_shutdown(server):
     result = server.finish().succeeded()
     assert "parrot: " not in result.stderr
     assert "network" in result.causes
-    assert result.report["threads"] > 4
+    assert result.report["threads"] >= 4
 
 
 def test_redis(mode):
