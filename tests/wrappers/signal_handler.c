@@ -1,4 +1,5 @@
 // Handlers that run while their thread waits.
+#include <glob.h>
 #include <poll.h>
 #include <setjmp.h>
 #include <sys/time.h>
@@ -48,6 +49,24 @@ CASE(sem_wait) { CHECK_INTERRUPTED(0, sem_wait(semaphore)); }
 CASE(sem_timedwait) {
     struct timespec far = in_ms(CLOCK_REALTIME, LONG_MS);
     CHECK_INTERRUPTED(0, sem_timedwait(semaphore, &far));
+}
+
+static int signal_sent;
+
+static void pester_parent(void) {
+    for (pid_t parent = getppid(); kill(parent, signal_sent) == 0;) sleep_ms(1);
+}
+
+// The signals that faults raise can be sent as well.
+CASE(any_signal_from_another_process_interrupts) {
+    const int numbers[] = {SIGHUP, SIGABRT, SIGSEGV, SIGTRAP, SIGSYS, SIGURG, SIGRTMIN, SIGRTMAX};
+    for (int i = 0; i < COUNT(numbers); i++) {
+        on_signal(signal_sent = numbers[i], do_nothing_on, 0);
+        pid_t child = fork_to(pester_parent);
+        CHECK_ERRNO(sem_wait(new_semaphore(0)), EINTR);
+        OK(kill(child, SIGKILL));
+        while (waitpid(child, NULL, 0) != child) CHECK_EQ(errno, EINTR);
+    }
 }
 
 CASE(sleeps_give_the_time_left) {
@@ -108,6 +127,47 @@ THREAD(wait_for_cond) {
 }
 
 CASE(handler_runs_during_cond_wait) { check_handler_runs_during(wait_for_cond); }
+
+static pthread_barrier_t barrier;
+
+static void sleep_until_done(int number) {
+    post(number);
+    while (!done) sleep_ms(1);
+}
+
+THREAD(wait_at_barrier) {
+    pthread_barrier_wait(&barrier);
+    return NULL;
+}
+
+// Only the kernel can say that a thread has gone to sleep in a call that gives no sign of it.
+static void await_sleep_of_other_threads(void) {
+    glob_t tasks;
+    OK(glob("/proc/self/task/*/stat", 0, NULL, &tasks));
+    for (size_t asleep = 0; asleep + 1 < tasks.gl_pathc;) {
+        let_others_block();
+        asleep = 0;
+        for (size_t i = 0; i < tasks.gl_pathc; i++) {
+            FILE *file = fopen(tasks.gl_pathv[i], "r");
+            char state;
+            asleep += fscanf(file, "%*d %*s %c", &state) == 1 && state == 'S';
+            fclose(file);
+        }
+    }
+}
+
+CASE(thread_in_a_handler_still_counts_at_a_barrier) {
+    semaphore = new_semaphore(0);
+    OK(pthread_barrier_init(&barrier, NULL, 2));
+    on_signal(SIGUSR1, sleep_until_done, 0);
+    pthread_t thread = spawn(wait_at_barrier, NULL);
+    await_sleep_of_other_threads();
+    OK(pthread_kill(thread, SIGUSR1));
+    OK(sem_wait(semaphore));
+    wait_at_barrier(NULL);
+    done = true;
+    join(thread);
+}
 
 THREAD(lock_until_done) {
     while (!done) {
