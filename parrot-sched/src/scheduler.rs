@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::objects::{BrokenWait, Objects};
+use crate::objects::{BrokenWaits, Objects};
 use crate::thread::{Place, Threads};
 use crate::timers::Timers;
 use crate::{Answer, Cost, Event, Host, Op, Outcome, Request, ThreadId};
@@ -80,7 +80,7 @@ pub struct Scheduler {
     pub(crate) has_robust_locks: bool,
     /// Threads whose `lease_wanted` is set.
     pub(crate) wanted_lessees: usize,
-    pub(crate) broken_waits: Vec<BrokenWait>,
+    pub(crate) broken_waits: BrokenWaits,
 }
 
 impl Scheduler {
@@ -108,7 +108,7 @@ impl Scheduler {
             disturbances: 0,
             has_robust_locks: false,
             wanted_lessees: 0,
-            broken_waits: Vec::new(),
+            broken_waits: BrokenWaits::default(),
         };
         scheduler.threads.last_serial = config.threads_before;
         let first = scheduler.reserve();

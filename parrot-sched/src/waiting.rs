@@ -110,7 +110,9 @@ impl Scheduler {
                 self.seat(slot, Cost::KEEP_TURN);
             }
             _ if outcome == Outcome::Interrupted => {
-                self.break_wait(slot, &request);
+                if let Op::Wait { key, .. } | Op::Barrier { key, .. } = request.op {
+                    self.broken_waits.add(slot, key);
+                }
                 let request = Request {
                     cost: Cost::KEEP_TURN,
                     ..request

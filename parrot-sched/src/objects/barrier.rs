@@ -13,10 +13,14 @@ impl Scheduler {
         count: u32,
         host: &mut impl Host,
     ) -> Step {
-        if self.waiter_count(key) + 1 < count {
+        if self.broken_waits.resume(slot, key) {
+            return DONE;
+        }
+        if self.waiter_count(key) + self.broken_waits.count(key) + 1 < count {
             return self.block(slot, request, Some(key), Patience::Forever);
         }
         self.wake_queue(key, u32::MAX, host);
+        self.broken_waits.end(key, u32::MAX);
         Step::Finished(Outcome::Value(1))
     }
 

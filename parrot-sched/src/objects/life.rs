@@ -19,7 +19,7 @@ impl Scheduler {
             self.unlock(key, host);
         }
         self.wake_queue(id.exit_key(), u32::MAX, host);
-        self.take_broken_wait(slot);
+        self.broken_waits.forget_thread(slot);
         self.threads.vacate(slot);
         host.retired(id);
         Step::Gone

@@ -2,6 +2,7 @@
 //! about it, so memory follows what is in use, not what was ever created.
 
 mod barrier;
+mod broken;
 mod condition;
 mod futex;
 mod life;
@@ -13,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use crate::scheduler::Step;
 use crate::{Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
-pub(crate) use condition::BrokenWait;
+pub(crate) use broken::BrokenWaits;
 
 /// Never iterated: keys differ from run to run, and so would the order.
 pub(crate) type Objects = FxHashMap<Key, Object>;

@@ -1,6 +1,8 @@
 //! The runtime's heap. The program's allocator may be the very caller of a wrapper.
 
 use std::alloc::{GlobalAlloc, Layout};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicUsize};
 
 use dlmalloc::Dlmalloc;
 
@@ -9,12 +11,33 @@ use super::sys::{self, PAGE};
 
 pub type Heap = Dlmalloc<Pages>;
 
+const RESERVE_BYTES: usize = 2 << 20;
+
+/// For a process that has run out of address space. It costs nothing until it is touched.
+#[repr(align(4096))]
+struct Reserve([AtomicU8; RESERVE_BYTES]);
+
+static RESERVE: Reserve = Reserve([const { AtomicU8::new(0) }; RESERVE_BYTES]);
+static RESERVE_USED: AtomicUsize = AtomicUsize::new(0);
+
+/// Zeroed pages.
+pub fn fresh_pages(size: usize) -> Option<*mut u8> {
+    sys::map(size, None).or_else(|| {
+        let take = |used: usize| {
+            used.checked_add(size.next_multiple_of(PAGE))
+                .filter(|&end| end <= RESERVE_BYTES)
+        };
+        let start = RESERVE_USED.fetch_update(Relaxed, Relaxed, take).ok()?;
+        Some(RESERVE.0[start..].as_ptr().cast_mut().cast())
+    })
+}
+
 pub struct Pages;
 
 // SAFETY: `alloc` gives fresh zeroed pages, and the rest only unmaps what it gave.
 unsafe impl dlmalloc::Allocator for Pages {
     fn alloc(&self, size: usize) -> (*mut u8, usize, u32) {
-        sys::map(size, None).map_or((std::ptr::null_mut(), 0, 0), |pages| (pages, size, 0))
+        fresh_pages(size).map_or((std::ptr::null_mut(), 0, 0), |pages| (pages, size, 0))
     }
 
     fn remap(&self, _: *mut u8, _: usize, _: usize, _: bool) -> *mut u8 {
@@ -26,8 +49,11 @@ unsafe impl dlmalloc::Allocator for Pages {
     }
 
     fn free(&self, pages: *mut u8, size: usize) -> bool {
+        let reserve = RESERVE.0.as_ptr_range();
+        let is_mapped =
+            pages.addr() + size <= reserve.start.addr() || pages.addr() >= reserve.end.addr();
         // SAFETY: dlmalloc has finished with these pages.
-        unsafe { syscall!(SYS_munmap, pages, size) == 0 }
+        is_mapped && unsafe { syscall!(SYS_munmap, pages, size) == 0 }
     }
 
     fn can_release_part(&self, _flags: u32) -> bool {
@@ -51,7 +77,7 @@ static ALLOCATOR: Allocator = Allocator;
 fn with_heap<R>(use_heap: impl FnOnce(&mut Heap) -> R) -> Option<R> {
     let mut heap = FORGETFUL.heap.lock();
     if heap.is_null() {
-        *heap = sys::map(size_of::<Heap>(), None)?.cast();
+        *heap = fresh_pages(size_of::<Heap>())?.cast();
         // SAFETY: the mapping is fresh, aligned and large enough.
         unsafe { heap.write(Heap::new_with_allocator(Pages)) };
     }

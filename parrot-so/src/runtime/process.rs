@@ -16,14 +16,15 @@ use crate::os::lock::Lock;
 use crate::os::modules::Loaded;
 use crate::os::{real, sys, tls};
 
-/// Everything that the scheduler's lock guards.
-#[repr(C)]
+/// Everything that the scheduler's lock guards. It keeps off the lock's own cache line, and the
+/// one fetched with it, which waiters poll.
+#[repr(C, align(128))]
 pub struct Core {
     pub scheduler: Scheduler,
     pub world: World,
 }
 
-#[repr(C, align(64))]
+#[repr(C)]
 pub struct Process {
     pub core: Lock<Core>,
     pub sites: &'static Sites,

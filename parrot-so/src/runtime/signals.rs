@@ -204,7 +204,9 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         if signal == libc::SIGTRAP && thread.probe.step(interrupted) {
             return;
         }
-        if thread.is_inside() && !is_fault && signal != libc::SIGABRT {
+        // `abort` does not come back to let a held-back signal in.
+        let aborts = signal == libc::SIGABRT && is_sent_to_thread(details);
+        if thread.is_inside() && !is_fault && !aborts {
             return defer(thread, details, interrupted);
         }
     }
@@ -240,9 +242,7 @@ impl Call {
         details: &siginfo_t,
         handler: usize,
     ) -> Option<(bool, bool)> {
-        // SAFETY: signals with this code carry a sender.
-        let sent_to_thread =
-            details.si_code == libc::SI_TKILL && unsafe { details.si_pid() } == sys::pid();
+        let sent_to_thread = is_sent_to_thread(details);
         let expected = self.thread.handled.expected.take();
         // `pthread_kill` judges its own signals, and a wait on the outside ends in a return.
         if !(expected || sent_to_thread || is_own_doing(signal) || self.thread.solo.get()) {
@@ -269,6 +269,11 @@ impl Call {
             .any_unrestarted
             .set(handled.any_unrestarted.get() || flags & SA_RESTART == 0);
     }
+}
+
+fn is_sent_to_thread(details: &siginfo_t) -> bool {
+    // SAFETY: signals with this code carry a sender.
+    details.si_code == libc::SI_TKILL && unsafe { details.si_pid() } == sys::pid()
 }
 
 fn defer(thread: &Thread, details: &siginfo_t, interrupted: &mut ucontext_t) {

@@ -15,8 +15,8 @@ use super::call::Name;
 use super::config::{Config, Hint};
 use crate::os::lock::Lock;
 use crate::os::modules::{Loaded, hash_bytes};
-use crate::os::sys;
 use crate::os::unwind::{Caller, Rule};
+use crate::os::{allocator, sys};
 
 const BUCKET_BITS: u32 = 13;
 const END: &str = ":end";
@@ -106,7 +106,8 @@ pub struct Sites {
 impl Sites {
     pub fn new(config: &'static Config) -> &'static Self {
         // Mapped, so that only the pages in use cost anything.
-        let buckets = sys::map(size_of::<usize>() << BUCKET_BITS, None).expect("memory for sites");
+        let buckets =
+            allocator::fresh_pages(size_of::<usize>() << BUCKET_BITS).expect("memory for sites");
         // SAFETY: the mapping is never freed, and zeroes are null pointers.
         let buckets = unsafe { &*buckets.cast() };
         Box::leak(Box::new(Self {
