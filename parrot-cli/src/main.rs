@@ -33,6 +33,7 @@ enum Command {
     Tune(commands::tune::Tune),
     Profile(commands::profile::Profile),
     Trace(commands::trace::Trace),
+    Env(commands::env::Env),
     Completions(commands::completions::Completions),
     #[command(hide = true)]
     Man(commands::man::Man),
@@ -48,6 +49,7 @@ impl Command {
             Self::Tune(command) => command.execute(),
             Self::Trace(command) => command.execute(),
             Self::Profile(command) => command.execute(),
+            Self::Env(command) => command.execute(),
             Self::Completions(command) => command.execute(),
             Self::Man(command) => command.execute(),
             Self::Explain(command) => command.execute(),

@@ -1,6 +1,7 @@
 //! A file for each subcommand.
 
 pub mod completions;
+pub mod env;
 pub mod explain;
 pub mod man;
 pub mod profile;

@@ -1,26 +1,44 @@
-//! Finding libparrot.so.
+//! Finding libparrot.so and its header.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::private_copy;
 
 const LIBRARY: &str = "libparrot.so";
+/// cargo installs no shared libraries, so a release build carries its own; see build.rs.
+const EMBEDDED_LIBRARY: &[u8] = include_bytes!(env!("EMBEDDED_LIBRARY"));
+const EMBEDDED_HEADER: &[u8] = include_bytes!("../../../include/parrot.h");
 
 /// The library, at a path that `LD_PRELOAD` can hold.
 pub fn path() -> Result<PathBuf> {
-    let installed = installed(&[".", "../lib"], LIBRARY).context(
-        "cannot find libparrot.so beside this command or in ../lib; build it with cargo build",
-    )?;
+    provide(LIBRARY, &[".", "../lib"], EMBEDDED_LIBRARY)
+}
+
+/// parrot.h, at a path that survives a shell's word splitting.
+pub fn header() -> Result<PathBuf> {
+    provide("parrot.h", &["../include"], EMBEDDED_HEADER)
+}
+
+/// The installed file if there is one, and otherwise our own copy, unpacked.
+fn provide(name: &str, directories: &[&str], embedded: &[u8]) -> Result<PathBuf> {
+    let Some(installed) = installed(directories, name) else {
+        ensure!(
+            !embedded.is_empty(),
+            "cannot find {name} beside this command, and this build carries no copy; \
+             build it with cargo build -p parrot-so"
+        );
+        return private_copy::of(name, embedded);
+    };
     if private_copy::suits_loader(&installed) {
         return Ok(installed);
     }
     let bytes = fs::read(&installed).with_context(|| format!("cannot read {installed:?}"))?;
-    private_copy::of(LIBRARY, &bytes)
+    private_copy::of(name, &bytes)
 }
 
 /// `LD_PRELOAD` with the library added. It goes last, so that an allocator or a sanitizer that
