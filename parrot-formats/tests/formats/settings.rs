@@ -1,0 +1,76 @@
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::PathBuf;
+
+use parrot_formats::settings::{self, BadSetting, Clock, MAX_TURN_NS, Mode, Settings};
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use crate::seeded;
+
+fn with(variable: &str, value: impl Into<OsString> + Clone) -> Result<Settings, BadSetting> {
+    Settings::parse(|name| (name == variable).then(|| value.clone().into()))
+}
+
+fn any_path() -> impl Strategy<Value = Option<PathBuf>> {
+    option::of(vec(1..=u8::MAX, 1..12).prop_map(|bytes| OsString::from_vec(bytes).into()))
+}
+
+prop_compose! {
+    fn any_settings()(
+        mode in select(&[Mode::Parallel, Mode::Serial, Mode::Off][..]),
+        clock in select(&[Clock::Real, Clock::Logical][..]),
+        turn_ns in prop_oneof![Just(settings::DEFAULT_TURN_NS), 1..=MAX_TURN_NS],
+        (strict, advise, jitter) in any::<(bool, bool, Option<u64>)>(),
+        [hints, report, trace, measure, command] in proptest::array::uniform5(any_path()),
+    ) -> Settings {
+        Settings {
+            mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn settings_survive_the_environment(settings in any_settings()) {
+        let environment: HashMap<_, _> = settings.variables().into_iter().collect();
+        prop_assert_eq!(Settings::parse(|name| environment[name].clone())?, settings);
+    }
+
+    #[test]
+    fn a_bad_value_is_refused_by_name(
+        variable in select(&[
+            settings::MODE, settings::CLOCK, settings::TURN_NS, settings::STRICT, settings::JITTER,
+        ][..]),
+        mut bytes in vec(any::<u8>(), 0..12),
+    ) {
+        bytes.push(b'?');
+        let message = with(variable, OsString::from_vec(bytes)).unwrap_err().to_string();
+        prop_assert!(message.starts_with(variable) && message.contains("accepts"));
+        prop_assert!(!message.contains(char::is_control));
+    }
+}
+
+#[test]
+fn empty_values_are_unset_and_line_ends_are_forgiven() {
+    let defaults = with(settings::MODE, "").unwrap();
+    assert!(
+        defaults
+            .variables()
+            .iter()
+            .all(|(_, value)| value.is_none())
+    );
+    assert_eq!(with(settings::MODE, "serial\r").unwrap().mode, Mode::Serial);
+}
+
+#[test]
+fn a_turn_lasts_from_a_nanosecond_to_a_second() {
+    let accepted =
+        ["0", "1", "1000000000", "1000000001"].map(|n| with(settings::TURN_NS, n).is_ok());
+    assert_eq!(accepted, [false, true, true, false]);
+}
