@@ -1,11 +1,16 @@
 """Runs the `parrot` command as a user would."""
 
+import os
 from pathlib import Path
 from typing import Any
 
+import pytest
 from support import TESTS, Result, artifact, build, run
 
 SAMPLES = TESTS / "formats"
+needs_two_cores = pytest.mark.skipif(
+    len(os.sched_getaffinity(0)) < 2, reason="one core has no parallelism to lose"
+)
 
 
 def parrot(*words: object, **options: Any) -> Result:
@@ -19,6 +24,10 @@ def shell(script: str, *words: object, **options: Any) -> Result:
 
 def workers(*words: object) -> list[object]:
     return [build("cli/workers.c"), *words]
+
+
+def consumers(*words: object) -> list[object]:
+    return [build("cli/consumers.c"), *words]
 
 
 def record(path: Path, command: list[object], *flags: object) -> Path:

@@ -6,8 +6,8 @@ import os
 import re
 
 import pytest
-from cli_support import parrot, printed, record, workers
-from support import PARROT_FAILURE, line_of, run
+from cli_support import consumers, needs_two_cores, parrot, printed, record, workers
+from support import PARROT_FAILURE, build, line_of, run
 
 BROWSER = [
     "chromium",
@@ -85,6 +85,27 @@ def test_the_prediction_tells_a_serialized_run_from_a_hinted_one(tmp_path):
         return many["over_native"]
 
     assert predict("plain") > 1.25 > predict("soft") > 0.9
+
+
+def test_the_prediction_shares_a_queues_work_out_afresh(tmp_path):
+    found = profile(record(tmp_path / "trace", consumers(20, 5000)), "--predict", "64")
+    [many] = found["predictions"]
+    assert many["same_schedule"] and 1.7 < many["over_native"] < 2.1
+
+
+def test_the_simulation_reproduces_every_kind_of_operation(tmp_path):
+    found = profile(record(tmp_path / "trace", [build("cli/medley.c")]), "--predict", "1,64")
+    assert [each["same_schedule"] for each in found["predictions"]] == [True, True]
+
+
+@needs_two_cores
+def test_tuning_is_advised_only_where_turns_cost_time(tmp_path):
+    def advice(command):
+        return " ".join(profile(record(tmp_path / "trace", command))["advice"])
+
+    serialized = advice(consumers(20, 5000))
+    assert "parrot tune" in serialized and line_of("cli/consumers.c", "took a job") in serialized
+    assert "parrot tune" not in advice(workers(1, 50_000, "soft"))
 
 
 def test_the_page_draws_and_names_stay_text(tmp_path):

@@ -1,11 +1,12 @@
 """`parrot run`: what it passes on, what it sets, and what it refuses."""
 
 import json
+import shlex
 import shutil
 import signal
 
 import pytest
-from cli_support import SAMPLES, parrot, printed, record, shell, workers
+from cli_support import SAMPLES, consumers, needs_two_cores, parrot, printed, record, shell, workers
 from support import PARROT_FAILURE, artifact, build
 
 
@@ -51,6 +52,17 @@ def test_advice_is_for_terminals_without_hints():
     script = 'script -qec "\'$0\' run $1 -- printenv PARROT_ADVISE" /dev/null'
     assert shell(script, "").status == 0
     assert shell(script, f"--hints '{SAMPLES}/v1.hints'").status == 1
+
+
+@needs_two_cores
+def test_a_serialized_run_suggests_tuning_in_one_line():
+    def on_terminal(command):
+        words = shlex.join(map(str, [artifact("parrot"), "run", *command]))
+        return printed(shell('script -qec "$1" /dev/null', words).succeeded())
+
+    [line] = on_terminal(consumers(10, 40_000)).splitlines()
+    assert "parrot tune" in line
+    assert on_terminal(["sleep", 0.4]) == ""
 
 
 def test_other_preloads_stay_and_ours_is_there_once():

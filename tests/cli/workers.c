@@ -6,24 +6,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
+
+#include "cli/compute.h"
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static const char *variant = "plain";
 static long rounds, microseconds, order;
 
 static int is(const char *name) { return strcmp(variant, name) == 0; }
-
-static long cpu_microseconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return now.tv_sec * 1000000 + now.tv_nsec / 1000;
-}
-
-static void compute(void) {
-    for (long end = cpu_microseconds() + microseconds; cpu_microseconds() < end;)
-        for (volatile int step = 0; step < 1000; step++) {}
-}
 
 static void *work(void *name) {
     pthread_setname_np(pthread_self(), name);
@@ -35,7 +25,7 @@ static void *work(void *name) {
         if (is("pcs")) pcs_exit();
         if (*(char *)name == 'l') sched_yield();
         if (is("soft") || is("lonely")) soba_wait(NULL); // gathers
-        if (microseconds) compute();
+        if (microseconds) compute(microseconds);
     }
     return NULL;
 }

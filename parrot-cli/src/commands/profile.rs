@@ -103,7 +103,7 @@ impl Profile {
             }
         })?;
         if !self.predict.is_empty() {
-            profile.predictions = predict::on(&self.predict, Recording::open(trace)?)
+            profile.predictions = predict::on(&self.predict, recording.reopen()?)
                 .context("cannot predict from this trace")?;
         }
         if let Some((path, timeline)) = timeline {

@@ -3,6 +3,8 @@
 use parrot_formats::settings::Mode;
 
 use super::{Profile, WaitSite};
+use crate::predict;
+use crate::recording::Recording;
 
 /// Below this share of the wall time, a site's waits are not worth acting on.
 const NOTABLE_SHARE: f64 = 0.05;
@@ -11,11 +13,15 @@ const NOTABLE_SHARE: f64 = 0.05;
 const HANDOFF_NANOS: u64 = 100_000;
 /// With this share of the cores that it can use at work, a run has nothing left to gain.
 const BUSY_ENOUGH: f64 = 0.9;
+/// A run that is predicted to be this close to native has nothing left to gain either.
+const NEAR_NATIVE: f64 = 1.1;
+/// Longer traces are not simulated for advice: that takes seconds, and so many turns do cost time.
+const MOST_SIMULATED_TURNS: u64 = 200_000;
 /// Advice is given on this many of the worst sites.
 const MOST_ADVISED: usize = 2;
 
 /// Sentences, the most promising first.
-pub fn on(profile: &Profile) -> Vec<String> {
+pub fn on(profile: &Profile, recording: &Recording) -> Vec<String> {
     if profile.mode == Mode::Serial {
         return vec![
             "--serial runs one thread at a time. Leave it out unless the program has data races."
@@ -35,6 +41,9 @@ pub fn on(profile: &Profile) -> Vec<String> {
         advice.push("Nothing: threads hardly waited for the turn.".into());
     } else if profile.parallelism >= BUSY_ENOUGH * f64::from(profile.cores) {
         advice.push("Nothing on this machine: the waits left no core idle.".into());
+    } else if is_near_native(profile, recording) {
+        let idle = "Probably nothing: by simulation, the threads would wait as long natively.";
+        advice.push(idle.into());
     } else {
         advice.push(tuning(profile.hinted).into());
         advice.extend(worst.into_iter().filter_map(source_hint));
@@ -49,6 +58,13 @@ pub fn on(profile: &Profile) -> Vec<String> {
         ));
     }
     advice
+}
+
+/// A thread with nothing to do but join the others can wait a whole run for its turn, at no cost.
+fn is_near_native(profile: &Profile, recording: &Recording) -> bool {
+    let simulate = || predict::on(&[profile.cores.max(1)], recording.reopen()?);
+    profile.turns <= MOST_SIMULATED_TURNS
+        && simulate().is_ok_and(|on| on[0].same_schedule && on[0].over_native < NEAR_NATIVE)
 }
 
 fn tuning(hinted: bool) -> &'static str {

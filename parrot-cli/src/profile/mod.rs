@@ -144,7 +144,7 @@ impl Profile {
             shortfall: recording.shortfall(),
             predictions: Vec::new(),
         };
-        profile.advice = advice::on(&profile);
+        profile.advice = advice::on(&profile, recording);
         profile
     }
 }

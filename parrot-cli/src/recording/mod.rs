@@ -61,6 +61,11 @@ impl Recording {
         })
     }
 
+    /// The same trace, from its start.
+    pub fn reopen(&self) -> Result<Self> {
+        Self::open(&self.path)
+    }
+
     fn open_file(path: &Path) -> Result<Self> {
         let path = match fs::metadata(path)? {
             found if found.is_file() => path.to_owned(),
