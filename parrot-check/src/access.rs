@@ -132,6 +132,8 @@ pub(crate) struct Access {
     pub class: Class,
     pub span: Span,
     pub site: Site,
+    /// Runs of `2^stripe_bits` places share a lock. It is the same for every access to an object.
+    pub stripe_bits: u8,
 }
 
 impl Access {

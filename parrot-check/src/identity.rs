@@ -9,6 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::access::{Access, Class, Object, Parts, Site, Span, Spec};
 use crate::{ambient, key, task};
 
+/// Integer keys are often dense, and a task often keeps to its own neighbourhood.
+const KEY_STRIPE_BITS: u8 = 12;
+
 /// Tells one checked object from another, and remembers where it was made.
 ///
 /// A type with a [`commutative`](crate::commutative) impl block keeps one in a field. It moves
@@ -50,20 +53,32 @@ impl Identity {
             },
             span,
             site,
+            stripe_bits: KEY_STRIPE_BITS,
         }
     }
 
     /// Shows an operation to the engine, if one is watching. The tree engine may unwind from here.
     #[inline]
-    pub(crate) fn announce(&self, spec: &'static Spec, method: u8, span: Span, site: Site) {
+    pub(crate) fn announce(&self, describe: impl FnOnce() -> Access) {
         if ambient::watching() {
-            self.announce_watched(spec, method, span, site);
+            self.announce_watched(describe);
         }
     }
 
     #[inline(never)]
-    fn announce_watched(&self, spec: &'static Spec, method: u8, span: Span, site: Site) {
+    fn announce_watched(&self, describe: impl FnOnce() -> Access) {
+        task::record(&describe(), self.realm);
+    }
+
+    /// Returns the object whose method was running before.
+    #[inline(never)]
+    fn begin_call(&self, spec: &'static Spec, method: u8, key: Option<u64>, site: Site) -> u64 {
+        let span = match key {
+            None if spec.parts == Parts::Keys => Span::EVERYTHING,
+            _ => Span::point(key.unwrap_or(0)),
+        };
         task::record(&self.access(spec, method, span, site), self.realm);
+        ambient::replace_within(self.id)
     }
 }
 
@@ -109,16 +124,9 @@ impl Call {
     ) -> Self {
         // A method that calls another on the same object is still one operation.
         let watched = ambient::watching() && ambient::within() != identity.id;
-        let mut outer = None;
-        if watched {
-            let span = match key {
-                Some(key) => Span::point(key::place(key)),
-                None if spec.parts == Parts::Keys => Span::EVERYTHING,
-                None => Span::point(0),
-            };
-            identity.announce_watched(spec, method as u8, span, Location::caller());
-            outer = Some(ambient::replace_within(identity.id));
-        }
+        let site = Location::caller();
+        let outer =
+            watched.then(|| identity.begin_call(spec, method as u8, key.map(key::place), site));
         Self {
             outer,
             not_send: PhantomData,
@@ -136,6 +144,7 @@ impl Drop for Call {
 }
 
 /// A number that is never 0 and never repeats. Threads take them in blocks, to share no counter.
+#[inline]
 pub(crate) fn fresh_id() -> u64 {
     const BLOCK: u64 = 1 << 16;
     static NEXT_BLOCK: AtomicU64 = AtomicU64::new(BLOCK);

@@ -43,6 +43,7 @@ extern crate self as parrot_check;
 
 mod access;
 mod ambient;
+mod brief_lock;
 mod checker;
 mod data;
 mod engine;

@@ -174,6 +174,15 @@ impl Position {
         }
     }
 
+    /// Like `clone_from`, but leaves the reference count alone within a node.
+    #[inline]
+    pub fn move_to(&mut self, other: &Self) {
+        if !Arc::ptr_eq(&self.node, &other.node) {
+            self.node = Arc::clone(&other.node);
+        }
+        (self.branch, self.step) = (other.branch, other.step);
+    }
+
     /// The point in the ancestor at `depth` from which this position descends.
     pub fn lift(&self, depth: usize) -> Side<'_> {
         let via = (self.node.depth > depth).then(|| self.node.ancestor(depth + 1));

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::{mem, thread};
 
-use crate::access::{self, Access, Class, Site, Span};
+use crate::access::{self, Access, Class, Parts, Site, Span};
 use crate::ambient::{self, Ambient, CHECKING};
 use crate::checker::Engine;
 use crate::engine::log::TaskLog;
@@ -168,7 +168,8 @@ impl Worker {
     #[inline]
     fn record(&mut self, access: &Access, realm: u64) -> bool {
         self.catch_up();
-        if self.is_repeat(access) {
+        // Keys seldom repeat within a task, and both engines cope with those that do.
+        if access.object.spec.parts != Parts::Keys && self.is_repeat(access) {
             return true;
         }
         let Some(task) = &mut self.task else {
@@ -262,9 +263,4 @@ pub(crate) fn probe(body: impl FnOnce()) -> Vec<Access> {
     let accesses = WORKER.with_borrow_mut(|worker| worker.probe.take());
     result.unwrap_or_else(|payload| panic::resume_unwind(payload));
     accesses.unwrap_or_default()
-}
-
-/// How many tasks the running one has spawned, if checking is on.
-pub(crate) fn spawns() -> Option<u64> {
-    with(|task| task.spawns)
 }

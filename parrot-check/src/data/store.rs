@@ -14,7 +14,7 @@ use std::ops::{Deref, DerefMut, Range};
 use std::panic::Location;
 use std::ptr::NonNull;
 
-use crate::access::{Parts, READ, Site, Span, Spec, WRITE};
+use crate::access::{Access, Parts, READ, Site, Span, Spec, WRITE};
 use crate::identity::Identity;
 use crate::permit::{Permit, Table};
 
@@ -29,13 +29,22 @@ struct Header {
 
 impl Header {
     #[inline]
+    fn access(&self, method: u8, span: Span, site: Site) -> Access {
+        Access {
+            stripe_bits: self.permits.stripe_bits(),
+            ..self.identity.access(self.spec, method, span, site)
+        }
+    }
+
+    #[inline]
     fn briefly<R>(&self, index: usize, method: u8, site: Site, work: impl FnOnce() -> R) -> R {
         let span = Span::point(index as u64);
-        self.identity.announce(self.spec, method, span, site);
-        let describe = || self.identity.access(self.spec, method, span, site);
+        let describe = move || self.access(method, span, site);
+        self.identity.announce(describe);
         self.permits.briefly(span.first, method, describe, work)
     }
 
+    #[inline]
     fn permit(
         &self,
         span: Option<Span>,
@@ -46,9 +55,9 @@ impl Header {
         let Some(span) = span else {
             return Permit::default();
         };
-        self.identity.announce(self.spec, method, span, site);
-        let access = self.identity.access(self.spec, method, span, site);
-        self.permits.acquire(access, old)
+        let access = self.access(method, span, site);
+        self.identity.announce(|| access);
+        self.permits.acquire(&access, old)
     }
 }
 

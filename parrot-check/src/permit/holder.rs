@@ -1,13 +1,15 @@
 //! What other threads need to know of a thread that holds permits: will it let go of them?
 
 use std::cell::Cell;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use parking_lot::Mutex;
 
 use crate::identity::fresh_id;
 
 #[derive(Default)]
+#[repr(align(64))]
 pub(super) struct Holder {
     /// Permits with a lower token are held across a wait for other tasks.
     pub blocked_below: AtomicU64,
@@ -15,18 +17,37 @@ pub(super) struct Holder {
     pub waiting: AtomicBool,
 }
 
+/// Holders are never freed, so that a permit needs no reference count. Threads reuse them.
+static SPARE: Mutex<Vec<&'static Holder>> = Mutex::new(Vec::new());
+
+struct Lease(&'static Holder);
+
+impl Lease {
+    fn new() -> Self {
+        Self((SPARE.lock().pop()).unwrap_or_else(|| Box::leak(Box::default())))
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        SPARE.lock().push(self.0);
+    }
+}
+
 thread_local! {
-    static HOLDER: Arc<Holder> = Arc::default();
+    static LEASE: Lease = Lease::new();
     static PERMITS: Cell<isize> = const { Cell::new(0) };
 }
 
 impl Holder {
-    pub fn current() -> Arc<Self> {
-        // A thread that is exiting may have lost its holder, and then simply looks busy.
-        HOLDER.try_with(Arc::clone).unwrap_or_default()
+    #[inline]
+    pub fn current() -> &'static Self {
+        // An exiting thread may have lost its lease. A wrong holder only misjudges a wait.
+        (LEASE.try_with(|lease| lease.0)).unwrap_or_else(|_| Lease::new().0)
     }
 }
 
+#[inline]
 pub(super) fn count_permit(change: isize) {
     PERMITS.set(PERMITS.get() + change);
 }
@@ -44,7 +65,7 @@ pub(crate) fn blocked<R>(wait: impl FnOnce() -> R) -> R {
 }
 
 struct Blocked {
-    holder: Arc<Holder>,
+    holder: &'static Holder,
     outer: u64,
 }
 

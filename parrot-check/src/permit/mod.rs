@@ -19,22 +19,27 @@ mod overlap;
 
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
+use std::sync::LazyLock;
+use std::thread;
 
 use crossbeam_utils::CachePadded;
-use parking_lot::Mutex;
 use slab::Slab;
-use smallvec::SmallVec;
 
 use self::holder::Holder;
 use self::overlap::{Obstacle, Waiter};
 use crate::access::{Access, Span, WRITE};
+use crate::brief_lock::{BriefGuard, BriefLock};
 use crate::identity::fresh_id;
 use crate::position::Position;
 use crate::{ambient, task};
 
 /// More stripes let more threads work apart, but make a view of a whole vector dearer.
-const MAX_STRIPE_BITS: u32 = 4;
+static STRIPE_COUNT_BITS: LazyLock<u32> = LazyLock::new(|| {
+    const STRIPES_PER_CORE: usize = 4;
+    const MOST_STRIPES: usize = 64;
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    (cores * STRIPES_PER_CORE).min(MOST_STRIPES).ilog2()
+});
 const MIN_STRIPE_LENGTH_BITS: u32 = 8;
 
 #[derive(Clone)]
@@ -42,7 +47,7 @@ struct Hold {
     access: Access,
     /// Unique, and increasing within a thread.
     token: u64,
-    holder: Arc<Holder>,
+    holder: &'static Holder,
     position: Option<Position>,
 }
 
@@ -54,6 +59,11 @@ pub(crate) struct Stripe {
 }
 
 impl Stripe {
+    #[inline]
+    fn remove(&mut self, key: usize) {
+        self.writers -= usize::from(self.holds.remove(key).access.class.method == WRITE);
+    }
+
     #[inline]
     fn obstacle(&self, span: Span, method: u8, replacing: u64) -> Option<&Hold> {
         let writing = method == WRITE;
@@ -70,11 +80,11 @@ impl Stripe {
 
 /// The permits of one object.
 pub(crate) enum Table {
-    Whole(Mutex<Stripe>),
+    Whole(BriefLock<Stripe>),
     /// Element `i` is in stripe `i >> shift`.
     Striped {
         shift: u32,
-        stripes: Box<[CachePadded<Mutex<Stripe>>]>,
+        stripes: Box<[CachePadded<BriefLock<Stripe>>]>,
     },
 }
 
@@ -82,13 +92,22 @@ impl Table {
     pub fn new(len: usize) -> Self {
         let last = len.saturating_sub(1);
         let bits = usize::BITS - last.leading_zeros();
-        let shift = (bits.saturating_sub(MAX_STRIPE_BITS)).max(MIN_STRIPE_LENGTH_BITS);
+        let shift = (bits.saturating_sub(*STRIPE_COUNT_BITS)).max(MIN_STRIPE_LENGTH_BITS);
         match last >> shift {
-            0 => Self::Whole(Mutex::default()),
+            0 => Self::Whole(BriefLock::default()),
             last => Self::Striped {
                 shift,
                 stripes: (0..=last).map(|_| CachePadded::default()).collect(),
             },
+        }
+    }
+
+    /// The logarithm of a stripe's length.
+    #[inline]
+    pub fn stripe_bits(&self) -> u8 {
+        match self {
+            Self::Whole(_) => MIN_STRIPE_LENGTH_BITS as u8,
+            Self::Striped { shift, .. } => *shift as u8,
         }
     }
 
@@ -103,7 +122,7 @@ impl Table {
     }
 
     #[inline]
-    fn stripe(&self, index: usize) -> &Mutex<Stripe> {
+    fn stripe(&self, index: usize) -> &BriefLock<Stripe> {
         match self {
             Self::Whole(stripe) => stripe,
             Self::Striped { stripes, .. } => &stripes[index],
@@ -129,29 +148,21 @@ impl Table {
     /// Takes a permit, or unwinds if another stands in the way for good.
     ///
     /// The new permit may overlap `replacing`, which the caller must then neither use nor keep.
-    pub fn acquire(&self, access: Access, replacing: Option<&Permit<'_>>) -> Permit<'_> {
+    #[inline]
+    pub fn acquire(&self, access: &Access, replacing: Option<&Permit<'_>>) -> Permit<'_> {
         let replacing = replacing.and_then(|permit| permit.0.as_ref());
         let replacing = replacing.map_or(0, |claim| claim.token);
-        let (position, spawns) = task::with(|task| (task.position.clone(), task.spawns)).unzip();
-        let hold = Hold {
-            access,
-            token: fresh_id(),
-            holder: Holder::current(),
-            position,
-        };
         let mut claim = Claim {
             table: self,
-            access,
-            token: hold.token,
-            keys: SmallVec::new(),
-            spawns,
+            span: access.span,
+            token: fresh_id(),
+            first_key: 0,
+            later_keys: Vec::new(),
+            spawns: 0,
             not_send: PhantomData,
         };
-        let mut waiter = Waiter::default();
-        let mut hold = Some(hold);
-        while let Some(obstacle) = claim.enter(&mut hold, replacing) {
-            claim.withdraw();
-            waiter.wait(&obstacle, &access);
+        if let Some(obstacle) = claim.enter(access, replacing) {
+            claim.enter_when_clear(access, replacing, obstacle);
         }
         holder::count_permit(1);
         Permit(Some(claim))
@@ -159,10 +170,7 @@ impl Table {
 }
 
 #[cold]
-fn lock_when_clear<'a>(
-    lock: &'a Mutex<Stripe>,
-    access: &Access,
-) -> parking_lot::MutexGuard<'a, Stripe> {
+fn lock_when_clear<'a>(lock: &'a BriefLock<Stripe>, access: &Access) -> BriefGuard<'a, Stripe> {
     let mut waiter = Waiter::default();
     loop {
         let stripe = lock.lock();
@@ -183,56 +191,79 @@ pub(crate) struct Permit<'a>(Option<Claim<'a>>);
 
 struct Claim<'a> {
     table: &'a Table,
-    access: Access,
+    span: Span,
     token: u64,
-    /// The hold's key in each stripe that it has entered, from the first.
-    keys: SmallVec<[u32; 4]>,
+    /// The keys of its holds, stripe by stripe.
+    first_key: usize,
+    later_keys: Vec<usize>,
     /// How many tasks the holder had spawned when it took the permit.
-    spawns: Option<u64>,
+    spawns: u64,
     not_send: PhantomData<*const ()>,
 }
 
 impl Claim<'_> {
-    /// Enters every stripe, taking `hold` for the last, or stops at an obstacle.
-    fn enter(&mut self, hold: &mut Option<Hold>, replacing: u64) -> Option<Obstacle> {
-        let (span, method) = (self.access.span, self.access.class.method);
-        let (first, last) = self.table.indices(span).into_inner();
+    /// Enters every stripe, or none if there is an obstacle.
+    #[inline]
+    fn enter(&mut self, access: &Access, replacing: u64) -> Option<Box<Obstacle>> {
+        let (first, last) = self.table.indices(self.span).into_inner();
         for index in first..last + 1 {
             let mut stripe = self.table.stripe(index).lock();
-            if let Some(other) = stripe.obstacle(span, method, replacing) {
-                return Some(Obstacle::new(other));
+            if let Some(other) = stripe.obstacle(self.span, access.class.method, replacing) {
+                let obstacle = Obstacle::new(other);
+                drop(stripe);
+                if index > first {
+                    self.withdraw();
+                }
+                return Some(Box::new(obstacle));
             }
-            let entry = if index == last {
-                hold.take()
+            stripe.writers += usize::from(access.class.method == WRITE);
+            let key = stripe.holds.insert(Hold {
+                access: *access,
+                token: self.token,
+                holder: Holder::current(),
+                position: None,
+            });
+            task::with(|task| {
+                stripe.holds[key].position = Some(task.position.clone());
+                self.spawns = task.spawns;
+            });
+            if index == first {
+                self.first_key = key;
             } else {
-                hold.clone()
-            };
-            let key = stripe
-                .holds
-                .insert(entry.expect("only the last stripe takes it"));
-            stripe.writers += usize::from(method == WRITE);
-            let key = u32::try_from(key).expect("an object has fewer than 2^32 guards");
-            self.keys.push(key);
+                self.later_keys.push(key);
+            }
         }
         None
     }
 
-    fn withdraw(&mut self) {
-        let first = *self.table.indices(self.access.span).start();
-        for (offset, &key) in self.keys.iter().enumerate() {
-            let mut stripe = self.table.stripe(first + offset).lock();
-            stripe.writers -= usize::from(self.access.class.method == WRITE);
-            let hold = stripe.holds.remove(key as usize);
-            drop(stripe);
-            drop(hold);
+    #[cold]
+    fn enter_when_clear(&mut self, access: &Access, replacing: u64, obstacle: Box<Obstacle>) {
+        let (mut waiter, mut next) = (Waiter::default(), Some(obstacle));
+        while let Some(obstacle) = next {
+            waiter.wait(&obstacle, access);
+            next = self.enter(access, replacing);
         }
-        self.keys.clear();
+    }
+
+    /// Leaves the stripes that it has entered, of which there must be at least one.
+    fn withdraw(&mut self) {
+        let first = *self.table.indices(self.span).start();
+        self.table.stripe(first).lock().remove(self.first_key);
+        for (index, &key) in (first + 1..).zip(&self.later_keys) {
+            self.table.stripe(index).lock().remove(key);
+        }
+        self.later_keys.clear();
+    }
+
+    fn access(&self) -> Access {
+        let first = *self.table.indices(self.span).start();
+        self.table.stripe(first).lock().holds[self.first_key].access
     }
 }
 
 impl Permit<'_> {
     pub fn span(&self) -> Option<Span> {
-        self.0.as_ref().map(|claim| claim.access.span)
+        self.0.as_ref().map(|claim| claim.span)
     }
 }
 
@@ -240,8 +271,8 @@ impl Drop for Permit<'_> {
     fn drop(&mut self) {
         let Some(claim) = &mut self.0 else { return };
         // A task spawned under the guard is ordered after its start, but parallel to its end.
-        if ambient::watching() && task::spawns() != claim.spawns {
-            task::record_release(&claim.access);
+        if ambient::watching() && task::with(|task| task.spawns != claim.spawns) == Some(true) {
+            task::record_release(&claim.access());
         }
         claim.withdraw();
         holder::count_permit(-1);

@@ -4,7 +4,6 @@
 //! that does not depend on the schedule, and with checking off there is nobody to tell, so in those
 //! cases the task waits as at a lock. It gives up and reports wherever waiting might never end.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{ptr, thread};
@@ -43,7 +42,7 @@ impl Obstacle {
 pub(super) struct Waiter(Option<Wait>);
 
 struct Wait {
-    thread: Arc<Holder>,
+    thread: &'static Holder,
     token: u64,
     since: Instant,
     rounds: u32,
@@ -76,7 +75,7 @@ impl Waiter {
         // In a cycle of waiting tasks, one waits for a task before it. That one yields.
         let goes_first =
             positions.is_some_and(|(theirs, own)| own.relate(theirs).program_order.is_lt());
-        let stuck = obstacle.blocked || Arc::ptr_eq(&wait.thread, &hold.holder);
+        let stuck = obstacle.blocked || ptr::eq(wait.thread, hold.holder);
         let hopeless = stuck
             || (obstacle.waiting && holder::holds_permits() && !goes_first)
             || wait.since.elapsed() > PATIENCE;

@@ -137,6 +137,7 @@ impl History {
 
     /// The smaller set always moves into the larger, which keeps lopsided trees from going quadratic.
     fn unite(&mut self, table: HashMap<u64, ObjectSets>) {
+        self.table.reserve(table.len());
         for (id, theirs) in table {
             let own = self.table.entry(id);
             let own = own.or_insert_with(|| ObjectSets::new(theirs.object));

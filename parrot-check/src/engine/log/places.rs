@@ -1,6 +1,7 @@
 //! A set of indices or keys: a sparse bitmap for single places, and runs for views.
 
 use std::collections::BTreeMap;
+use std::mem;
 
 use foldhash::HashMap;
 
@@ -8,32 +9,96 @@ use crate::access::Span;
 
 const WORD_BITS: u64 = u64::BITS as u64;
 
+/// One word is kept inline, which is all that a cell or an unkeyed object ever needs.
 #[derive(Default)]
 pub(super) struct Places {
+    index: u64,
+    /// Zero while the word is unused.
+    bits: u64,
+    more: Option<Box<Sparse>>,
+}
+
+impl Places {
+    pub fn len(&self) -> usize {
+        usize::from(self.bits != 0) + self.more.as_ref().map_or(0, |more| more.len())
+    }
+
+    #[inline]
+    pub fn insert(&mut self, span: Span) {
+        let index = span.first / WORD_BITS;
+        if index == span.last / WORD_BITS {
+            self.insert_word(index, mask(index, span));
+        } else {
+            self.more.get_or_insert_default().insert_run(span);
+        }
+    }
+
+    /// The latest word stays inline, so a sweep reaches the table once for each word.
+    #[inline]
+    fn insert_word(&mut self, index: u64, bits: u64) {
+        if self.index != index && self.bits != 0 {
+            let words = &mut self.more.get_or_insert_default().words;
+            *words.entry(self.index).or_default() |= mem::take(&mut self.bits);
+        }
+        self.index = index;
+        self.bits |= bits;
+    }
+
+    pub fn unite(&mut self, other: Self) {
+        if let Some(more) = other.more {
+            self.more.get_or_insert_default().unite(*more);
+        }
+        self.insert_word(other.index, other.bits);
+    }
+
+    /// The lowest member within `span`.
+    #[inline]
+    pub fn lowest_in(&self, span: Span) -> Option<u64> {
+        let inline = lowest_bit(self.index, self.bits & mask(self.index, span));
+        lower(
+            inline,
+            self.more.as_ref().and_then(|more| more.lowest_in(span)),
+        )
+    }
+
+    /// The lowest member of both sets.
+    pub fn lowest_shared(&self, other: &Self) -> Option<u64> {
+        let inline = |a: &Self, b: &Self| lowest_bit(a.index, a.bits & b.word(a.index));
+        let both = self.more.as_ref().zip(other.more.as_ref());
+        let sparse = both.and_then(|(a, b)| a.lowest_shared(b));
+        lower(lower(inline(self, other), inline(other, self)), sparse)
+    }
+
+    fn word(&self, index: u64) -> u64 {
+        let inline = if self.index == index { self.bits } else { 0 };
+        inline | self.more.as_ref().map_or(0, |more| more.word(index))
+    }
+}
+
+#[derive(Default)]
+struct Sparse {
     /// The nonzero words of the bitmap, by their index.
     words: HashMap<u64, u64>,
     /// Disjoint runs, from first place to last.
     runs: BTreeMap<u64, u64>,
 }
 
-impl Places {
-    pub fn len(&self) -> usize {
+impl Sparse {
+    fn len(&self) -> usize {
         self.words.len() + self.runs.len()
     }
 
+    /// Loops mostly move upwards, and this is cheaper than a search.
     #[inline]
-    pub fn insert(&mut self, span: Span) {
-        if span.first == span.last {
-            *self.words.entry(span.first / WORD_BITS).or_default() |= 1 << (span.first % WORD_BITS);
-        } else {
-            self.insert_run(span);
-        }
+    fn runs_end_below(&self, place: u64) -> bool {
+        (self.runs.last_key_value()).is_none_or(|(_, &last)| last < place)
     }
 
     fn insert_run(&mut self, mut span: Span) {
-        while let Some((&first, last)) = (self.runs)
-            .range_mut(..=span.last.saturating_add(1))
-            .next_back()
+        while !self.runs_end_below(span.first.saturating_sub(1))
+            && let Some((&first, last)) = (self.runs)
+                .range_mut(..=span.last.saturating_add(1))
+                .next_back()
             && last.saturating_add(1) >= span.first
         {
             span.last = span.last.max(*last);
@@ -46,7 +111,7 @@ impl Places {
         self.runs.insert(span.first, span.last);
     }
 
-    pub fn unite(&mut self, other: Self) {
+    fn unite(&mut self, other: Self) {
         for (index, bits) in other.words {
             *self.words.entry(index).or_default() |= bits;
         }
@@ -57,9 +122,9 @@ impl Places {
 
     /// The lowest member within `span`.
     #[inline]
-    pub fn lowest_in(&self, span: Span) -> Option<u64> {
+    fn lowest_in(&self, span: Span) -> Option<u64> {
         let in_words = self.lowest_bit_in(span);
-        if self.runs.is_empty() {
+        if self.runs_end_below(span.first) {
             return in_words;
         }
         let around = self.runs.range(..=span.first).next_back();
@@ -67,7 +132,7 @@ impl Places {
             Some((_, &last)) if last >= span.first => Some(span.first),
             _ => (self.runs.range(span.first..=span.last).next()).map(|(&first, _)| first),
         };
-        in_words.into_iter().chain(in_runs).min()
+        lower(in_words, in_runs)
     }
 
     #[inline]
@@ -85,26 +150,32 @@ impl Places {
     }
 
     /// The lowest member of both sets.
-    pub fn lowest_shared(&self, other: &Self) -> Option<u64> {
+    fn lowest_shared(&self, other: &Self) -> Option<u64> {
         if other.len() < self.len() {
             return other.lowest_shared(self);
         }
-        let in_words = self.words.iter().filter_map(|(&index, &bits)| {
-            let theirs = other.words.get(&index).copied().unwrap_or(0) | other.runs_in_word(index);
-            lowest_bit(index, bits & theirs)
-        });
+        let in_words = self
+            .words
+            .iter()
+            .filter_map(|(&index, &bits)| lowest_bit(index, bits & other.word(index)));
         let runs = self.runs.iter();
         let in_runs = runs.filter_map(|(&first, &last)| other.lowest_in(Span { first, last }));
         in_words.chain(in_runs).min()
     }
 
-    fn runs_in_word(&self, index: u64) -> u64 {
+    fn word(&self, index: u64) -> u64 {
+        let single = self.words.get(&index).copied().unwrap_or(0);
         let start = index * WORD_BITS;
         let below = self.runs.range(..=start + (WORD_BITS - 1)).rev();
-        (below.take_while(|&(_, &last)| last >= start)).fold(0, |bits, (&first, &last)| {
+        (below.take_while(|&(_, &last)| last >= start)).fold(single, |bits, (&first, &last)| {
             bits | mask(index, Span { first, last })
         })
     }
+}
+
+#[inline]
+fn lower(a: Option<u64>, b: Option<u64>) -> Option<u64> {
+    a.into_iter().chain(b).min()
 }
 
 #[inline]

@@ -6,7 +6,7 @@
 //!
 //! A report, though, must name the *first* of those later operations, or its text would depend on
 //! how far other threads had run ahead. A running task is never in the middle of another strand,
-//! so that operation is the first of its strand: `firsts` keeps one stamp for each.
+//! so that operation is the first of its strand: [`Strands`] keeps one stamp for each.
 
 use std::mem;
 
@@ -21,9 +21,15 @@ const SMALLEST_COMPACTION: usize = 4;
 pub(super) struct Cover {
     /// The greatest in [reverse order](crate::position::Relation::reverse_order).
     outermost: Stamp,
-    /// The last, in program order, of the strands' first operations.
+    /// `None` while `outermost` is the first operation of the only strand, as at most places.
+    strands: Option<Box<Strands>>,
+}
+
+/// The first operation of each strand.
+#[derive(Clone)]
+struct Strands {
+    /// The last of them in program order.
     latest: Stamp,
-    /// The other strands' first operations.
     firsts: Vec<Stamp>,
 }
 
@@ -31,16 +37,50 @@ impl Cover {
     pub fn new(stamp: &Stamp) -> Self {
         Self {
             outermost: stamp.clone(),
-            latest: stamp.clone(),
-            firsts: Vec::new(),
+            strands: None,
         }
     }
 
     pub fn add(&mut self, stamp: &Stamp) {
         let relation = stamp.position.relate(&self.outermost.position);
-        if relation.reverse_order().is_gt() {
+        let is_outermost = relation.reverse_order().is_gt();
+        if !is_outermost && stamp.strand == self.outermost.strand {
+            return;
+        }
+        let only = || Strands {
+            latest: self.outermost.clone(),
+            firsts: Vec::new(),
+        };
+        self.strands
+            .get_or_insert_with(|| Box::new(only()))
+            .add(stamp);
+        if is_outermost {
             self.outermost = stamp.clone();
         }
+    }
+
+    /// A covered operation that is earlier than `position` in program order and parallel to it.
+    pub fn earlier_rival(&self, position: &Position) -> Option<&Stamp> {
+        let relation = self.outermost.position.relate(position);
+        (relation.parallel && relation.program_order.is_lt()).then_some(&self.outermost)
+    }
+
+    /// The first covered operation that is later than `position` in program order.
+    pub fn later_rival(&mut self, position: &Position, found: &Findings) -> Option<&Stamp> {
+        let is_later = |stamp: &&Stamp| stamp.position.relate(position).program_order.is_gt();
+        let Some(strands) = &mut self.strands else {
+            return Some(&self.outermost).filter(is_later);
+        };
+        let latest = Some(&strands.latest).filter(is_later)?;
+        // What lies past a known conflict cannot be reported, and would make this scan quadratic.
+        (strands.firsts).retain(|first| !found.stops_before(&first.position, first.sequence));
+        let later = strands.firsts.iter().filter(is_later);
+        later.chain([latest]).min_by(|a, b| a.program_order(b))
+    }
+}
+
+impl Strands {
+    fn add(&mut self, stamp: &Stamp) {
         let mut recent = self.firsts.iter().rev().take(RECENT_STRANDS);
         if self.latest.strand == stamp.strand || recent.any(|first| first.strand == stamp.strand) {
             return;
@@ -67,27 +107,6 @@ impl Cover {
         }
         self.firsts.reserve_exact(self.firsts.len().max(1));
     }
-
-    /// A covered operation that is earlier than `position` in program order and parallel to it.
-    pub fn earlier_rival(&self, position: &Position) -> Option<&Stamp> {
-        let relation = self.outermost.position.relate(position);
-        (relation.parallel && relation.program_order.is_lt()).then_some(&self.outermost)
-    }
-
-    /// The first covered operation that is later than `position` in program order.
-    pub fn later_rival(&mut self, position: &Position, found: &Findings) -> Option<&Stamp> {
-        let is_later = |stamp: &Stamp| stamp.position.relate(position).program_order.is_gt();
-        if !is_later(&self.latest) {
-            return None;
-        }
-        // What lies past a known conflict cannot be reported, and would make this scan quadratic.
-        self.firsts
-            .retain(|first| !found.stops_before(&first.position, first.sequence));
-        let later = self.firsts.iter().filter(|first| is_later(first));
-        later
-            .chain([&self.latest])
-            .min_by(|a, b| a.program_order(b))
-    }
 }
 
 /// The two-position covering of a class over a whole stripe. It spares the search for a place
@@ -107,10 +126,10 @@ impl Bounds {
 
     pub fn add(&mut self, position: &Position) {
         if position.relate(&self.outermost).reverse_order().is_gt() {
-            self.outermost.clone_from(position);
+            self.outermost.move_to(position);
         }
         if position.relate(&self.latest).program_order.is_gt() {
-            self.latest.clone_from(position);
+            self.latest.move_to(position);
         }
     }
 

@@ -5,6 +5,7 @@
 //! ([`segments`]); they keep enough to name the same conflict in every schedule ([`cover`]); and
 //! they are not brought up to date while all operations on an object commute ([`shadow`]).
 
+mod backlog;
 mod cover;
 mod segments;
 mod shadow;
@@ -34,6 +35,9 @@ pub(crate) struct TreeEngine {
     shadows: OnceLock<Box<[Shard; SHARDS]>>,
     /// Names the outermost open construct. It changes only while none is open.
     epoch: AtomicU64,
+    /// The shadows of an earlier epoch. A task of this one frees them, while the other workers have
+    /// work: between two constructs they would wait, and fall asleep.
+    stale: Mutex<Vec<Arc<Shadow>>>,
 }
 
 impl Default for TreeEngine {
@@ -41,6 +45,7 @@ impl Default for TreeEngine {
         Self {
             shadows: OnceLock::new(),
             epoch: AtomicU64::new(fresh_id()),
+            stale: Mutex::default(),
         }
     }
 }
@@ -66,9 +71,22 @@ impl TreeEngine {
         shadow.check(access, cursor, found)
     }
 
+    #[inline(never)]
     fn shadow(&self, object: u64) -> Arc<Shadow> {
-        let shard = &self.shadows.get_or_init(Box::default)[shard_of(object)];
-        Arc::clone(shard.lock().entry(object).or_default())
+        let shards = self.shadows.get_or_init(Box::default);
+        let mut shard = shards[shard_of(object)].lock();
+        let was_empty = shard.is_empty();
+        let shadow = Arc::clone(shard.entry(object).or_default());
+        drop(shard);
+        if was_empty {
+            self.free_stale();
+        }
+        shadow
+    }
+
+    fn free_stale(&self) {
+        let stale = std::mem::take(&mut *self.stale.lock());
+        stale.into_iter().for_each(discard);
     }
 
     pub fn forget(&self, object: u64) {
@@ -82,8 +100,17 @@ impl TreeEngine {
         self.epoch.store(fresh_id(), Relaxed);
         for shard in self.shadows.get().into_iter().flat_map(|all| all.iter()) {
             let shadows = std::mem::take(&mut *shard.lock());
-            shadows.into_values().for_each(discard);
+            if !shadows.is_empty() {
+                self.stale.lock().extend(shadows.into_values());
+            }
         }
+    }
+}
+
+impl Drop for TreeEngine {
+    fn drop(&mut self) {
+        self.clear();
+        self.free_stale();
     }
 }
 

@@ -16,7 +16,7 @@ pub(super) enum Segments {
 
 pub(super) struct Segment {
     last: u64,
-    cover: Box<Cover>,
+    cover: Cover,
 }
 
 impl Segments {
@@ -24,6 +24,7 @@ impl Segments {
     pub fn visit(&mut self, span: Span, mut visit: impl FnMut(u64, &mut Cover)) {
         match self {
             Self::One(own, cover) => own.meets(span).into_iter().for_each(|at| visit(at, cover)),
+            Self::Many(map) if is_all_below(map, span) => {}
             Self::Many(map) => {
                 let below = map.range_mut(..=span.last).rev();
                 for (&first, segment) in below.take_while(|(_, run)| run.last >= span.first) {
@@ -42,6 +43,9 @@ impl Segments {
                 }
                 self.add(span, stamp);
             }
+            Self::Many(map) if is_all_below(map, span) => {
+                map.insert(span.first, Segment::new(span.last, Cover::new(stamp)));
+            }
             Self::Many(map) => add_to_map(map, span, stamp),
         }
     }
@@ -49,11 +53,13 @@ impl Segments {
 
 impl Segment {
     fn new(last: u64, cover: Cover) -> Self {
-        Self {
-            last,
-            cover: Box::new(cover),
-        }
+        Self { last, cover }
     }
+}
+
+/// Loops mostly move upwards, and this is cheaper than a search.
+fn is_all_below(map: &BTreeMap<u64, Segment>, span: Span) -> bool {
+    (map.last_key_value()).is_none_or(|(_, top)| top.last < span.first)
 }
 
 /// Works down from the end of `span`, cutting runs that stick out of it and filling gaps.
@@ -69,7 +75,7 @@ fn add_to_map(map: &mut BTreeMap<u64, Segment>, span: Span, stamp: &Stamp) {
                     } else {
                         span.first
                     };
-                    let upper = Segment::new(run.last, Cover::clone(&run.cover));
+                    let upper = Segment::new(run.last, run.cover.clone());
                     run.last = cut - 1;
                     map.insert(cut, upper);
                     continue;

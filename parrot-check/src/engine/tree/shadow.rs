@@ -12,23 +12,20 @@ use std::sync::atomic::{AtomicU64, fence};
 use crossbeam_utils::CachePadded;
 use parking_lot::Mutex;
 
+use super::backlog::Backlog;
 use super::cover::{Bounds, Cover};
 use super::segments::Segments;
-use crate::access::{self, Access, Class, Span};
+use crate::access::{Access, Class, Span};
+use crate::brief_lock::BriefLock;
 use crate::engine::findings::{Conflict, Findings};
 use crate::per_worker::PerWorker;
 use crate::position::Stamp;
 use crate::task::Cursor;
 
-/// Runs of `2^STRIPE_BITS` places are dealt to the stripes in turn, each with a lock of its own.
-const STRIPE_BITS: u32 = 12;
+/// Runs of places are dealt to the stripes in turn, each with a lock of its own.
 const STRIPES: usize = 16;
 /// Backlogs cost a few kilobytes, which an object earns with this many operations.
 const BUSY: u32 = 32;
-/// Bounds a backlog to 20 MB.
-const BACKLOG_LIMIT: usize = 1 << 18;
-/// A backlog's index of recent entries fits the first-level cache.
-const INDEX_BITS: u32 = 12;
 
 #[derive(Default)]
 pub(super) struct Shadow {
@@ -40,8 +37,8 @@ pub(super) struct Shadow {
     phase: Mutex<Phase>,
     /// Set once that is done for good, to spare the lock.
     eager: OnceLock<()>,
-    first_stripe: Mutex<Stripe>,
-    other_stripes: OnceLock<Box<[CachePadded<Mutex<Stripe>>; STRIPES - 1]>>,
+    first_stripe: BriefLock<Stripe>,
+    other_stripes: OnceLock<Box<[CachePadded<BriefLock<Stripe>>; STRIPES - 1]>>,
 }
 
 #[derive(Default)]
@@ -78,7 +75,7 @@ impl Shadow {
             return false;
         };
         let mut backlog = backlogs.local(Backlog::new).lock();
-        if backlog.entries.is_empty() {
+        if backlog.is_empty() {
             // The backlog may be new: either `admit` sees it, or this sees what `admit` stored.
             fence(SeqCst);
         }
@@ -87,8 +84,8 @@ impl Shadow {
             return false;
         }
         backlog.note(access, cursor);
-        if backlog.entries.len() >= BACKLOG_LIMIT {
-            self.absorb(&mut backlog);
+        if backlog.is_full() {
+            self.absorb(&mut backlog, access.stripe_bits);
         }
         true
     }
@@ -113,7 +110,7 @@ impl Shadow {
             self.deferrable.iter().for_each(|all| all.store(0, Relaxed));
             fence(SeqCst);
             for backlog in self.backlogs.get().into_iter().flat_map(PerWorker::all) {
-                self.absorb(&mut backlog.lock());
+                self.absorb(&mut backlog.lock(), access.stripe_bits);
             }
             self.eager.get_or_init(|| ());
         } else if phase.operations >= BUSY {
@@ -123,19 +120,19 @@ impl Shadow {
     }
 
     #[inline(never)]
-    fn absorb(&self, backlog: &mut Backlog) {
-        for entry in backlog.entries.drain(..) {
-            for stripe in self.stripes(entry.span) {
-                add(&mut stripe.lock(), entry.class, entry.span, &entry.stamp);
+    fn absorb(&self, backlog: &mut Backlog, stripe_bits: u8) {
+        backlog.drain(|class, span, stamp| {
+            for stripe in self.stripes(span, stripe_bits) {
+                add(&mut stripe.lock(), class, span, stamp);
             }
-        }
+        });
     }
 
     #[inline(never)]
     fn check_eagerly(&self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
         let stamp = cursor.stamp(access.site);
         let mut proceed = true;
-        for stripe in self.stripes(access.span) {
+        for stripe in self.stripes(access.span, access.stripe_bits) {
             let mut stripe = stripe.lock();
             for covers in stripe.iter_mut() {
                 if access.object.spec.conflicts(access.class, covers.class)
@@ -150,8 +147,8 @@ impl Shadow {
         proceed
     }
 
-    fn stripes(&self, span: Span) -> impl Iterator<Item = &Mutex<Stripe>> {
-        let runs = span.first >> STRIPE_BITS..=span.last >> STRIPE_BITS;
+    fn stripes(&self, span: Span, bits: u8) -> impl Iterator<Item = &BriefLock<Stripe>> {
+        let runs = span.first >> bits..=span.last >> bits;
         runs.take(STRIPES).map(|run| match run as usize % STRIPES {
             0 => &self.first_stripe,
             other => &*self.other_stripes.get_or_init(Box::default)[other - 1],
@@ -164,7 +161,7 @@ impl Shadow {
             *stripe.lock() = Stripe::new();
         }
         for backlog in self.backlogs.get().into_iter().flat_map(PerWorker::all) {
-            backlog.lock().entries = Vec::new();
+            backlog.lock().release();
         }
     }
 }
@@ -209,45 +206,5 @@ impl ClassCovers {
             });
         });
         proceed
-    }
-}
-
-struct Backlog {
-    entries: Vec<Deferred>,
-    /// Where an operation was last entered. Only a hint, so it needs no clearing.
-    index: Box<[u32]>,
-}
-
-struct Deferred {
-    class: Class,
-    span: Span,
-    stamp: Stamp,
-}
-
-impl Backlog {
-    fn new() -> Self {
-        Self {
-            entries: Vec::new(),
-            index: vec![0; 1 << INDEX_BITS].into(),
-        }
-    }
-
-    #[inline]
-    fn note(&mut self, access: &Access, cursor: Cursor<'_>) {
-        let hint = &mut self.index[access::slot(0, access.class, access.span, INDEX_BITS)];
-        // A covering would ignore an operation that is parallel to a like one in its own strand.
-        let covered = self.entries.get(*hint as usize).is_some_and(|earlier| {
-            (earlier.span, earlier.class) == (access.span, access.class)
-                && earlier.stamp.strand == cursor.strand
-                && earlier.stamp.position.relate(cursor.position).parallel
-        });
-        if !covered {
-            *hint = self.entries.len() as u32;
-            self.entries.push(Deferred {
-                class: access.class,
-                span: access.span,
-                stamp: cursor.stamp(access.site),
-            });
-        }
     }
 }
