@@ -271,4 +271,34 @@ impl Stamp {
         let order = self.position.relate(&other.position).program_order;
         order.then(self.sequence.cmp(&other.sequence))
     }
+
+    pub fn cursor(&self) -> Cursor<'_> {
+        Cursor {
+            position: &self.position,
+            sequence: self.sequence,
+            strand: self.strand,
+            site: self.site,
+        }
+    }
+}
+
+/// A [`Stamp`] that borrows its position: most accesses are not kept.
+#[derive(Clone, Copy)]
+pub(crate) struct Cursor<'a> {
+    pub position: &'a Position,
+    pub sequence: u64,
+    pub strand: u64,
+    pub site: Site,
+}
+
+impl Cursor<'_> {
+    #[inline]
+    pub fn stamp(self) -> Stamp {
+        Stamp {
+            position: self.position.clone(),
+            sequence: self.sequence,
+            strand: self.strand,
+            site: self.site,
+        }
+    }
 }

@@ -114,15 +114,19 @@ impl Session {
 /// A reference to a session whose count is not shared with other threads: a stolen task takes a
 /// new handle, and those below it clone that one.
 #[derive(Clone)]
-pub(crate) struct Handle(Arc<CachePadded<Arc<Session>>>);
+pub(crate) struct Handle(Arc<CachePadded<(Arc<Session>, Option<usize>)>>);
 
 impl Handle {
     pub fn new(session: &Arc<Session>) -> Self {
-        Self(Arc::new(CachePadded::new(Arc::clone(session))))
+        let home = rayon::current_thread_index();
+        Self(Arc::new(CachePadded::new((Arc::clone(session), home))))
     }
 
-    pub fn for_another_thread(&self) -> Self {
-        Self::new(&self.0)
+    /// A handle for this thread, unless this one already is.
+    #[inline]
+    pub fn localized(&self) -> Option<Self> {
+        let (session, home) = &**self.0;
+        (*home != rayon::current_thread_index()).then(|| Self::new(session))
     }
 }
 
@@ -131,6 +135,6 @@ impl Deref for Handle {
 
     #[inline]
     fn deref(&self) -> &Session {
-        &self.0
+        &self.0.0
     }
 }

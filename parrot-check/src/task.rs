@@ -11,7 +11,7 @@ use crate::checker::Engine;
 use crate::engine::log::TaskLog;
 use crate::engine::tree::ShadowCache;
 use crate::identity::fresh_id;
-use crate::position::{Kind, Node, Position, Stamp};
+use crate::position::{Cursor, Kind, Node, Position};
 use crate::report::Report;
 use crate::session::{Handle, Session};
 
@@ -70,6 +70,7 @@ impl Task {
             position: &self.position,
             sequence: self.sequence,
             strand: self.strand,
+            site: access.site,
         };
         let session = &*self.session;
         match session.settings.engine {
@@ -79,26 +80,6 @@ impl Task {
                 true
             }
             Engine::Off | Engine::Permits => true,
-        }
-    }
-}
-
-/// A [`Stamp`] that borrows its position: most accesses are not kept.
-#[derive(Clone, Copy)]
-pub(crate) struct Cursor<'a> {
-    pub position: &'a Position,
-    pub sequence: u64,
-    pub strand: u64,
-}
-
-impl Cursor<'_> {
-    #[inline]
-    pub fn stamp(self, site: Site) -> Stamp {
-        Stamp {
-            position: self.position.clone(),
-            sequence: self.sequence,
-            strand: self.strand,
-            site,
         }
     }
 }

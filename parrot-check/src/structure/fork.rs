@@ -38,7 +38,7 @@ pub(crate) struct Line {
 impl Line {
     fn stolen(&self) -> Self {
         Self {
-            session: self.session.for_another_thread(),
+            session: (self.session.localized()).unwrap_or_else(|| self.session.clone()),
             strand: fresh_id(),
         }
     }

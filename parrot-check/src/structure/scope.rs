@@ -99,7 +99,13 @@ impl<'scope> Scope<'scope> {
         let site = Location::caller();
         let checking = flags & ambient::CHECKING != 0;
         let task = checking.then(|| task::with(|parent| child(parent, site)));
-        let job = move |scope: &Self| Outcome::of(task.flatten(), ambient, || body(scope));
+        let job = move |scope: &Self| {
+            let task = task.flatten().map(|mut task| {
+                task.session = task.session.localized().unwrap_or(task.session);
+                task
+            });
+            Outcome::of(task, ambient, || body(scope))
+        };
         match pool {
             Some(pool) => pool.spawn(move |pool| {
                 let result = Scope::over(pool, flags, job).result;

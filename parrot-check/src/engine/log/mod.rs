@@ -23,9 +23,8 @@ use self::tape::Tape;
 use super::findings::{Conflict, Findings, Found};
 use super::tree::{ShadowCache, TreeEngine};
 use crate::access::{Access, Class, Object, Site};
-use crate::position::{Kind, Node, Position, Stamp};
+use crate::position::{Cursor, Kind, Node, Position, Stamp};
 use crate::report::Report;
-use crate::task::Cursor;
 
 /// The construct at which two sets meet.
 #[derive(Clone, Copy, Debug)]
@@ -143,9 +142,8 @@ fn first_conflict(mut journal: Journal) -> Option<Conflict> {
     let mut cache = ShadowCache::new();
     for (access, stamp) in &journal {
         let cursor = Cursor {
-            position: &stamp.position,
-            sequence: stamp.sequence,
             strand: 0,
+            ..stamp.cursor()
         };
         if !tree.check(access, cursor, &mut cache, &found) {
             break;
@@ -222,7 +220,7 @@ impl TaskLog {
             sets.history.record(access);
         }
         if engine.detail {
-            self.journal.push((*access, cursor.stamp(access.site)));
+            self.journal.push((*access, cursor.stamp()));
         }
     }
 

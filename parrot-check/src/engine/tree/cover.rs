@@ -11,7 +11,7 @@
 use std::mem;
 
 use crate::engine::findings::Findings;
-use crate::position::{Position, Stamp};
+use crate::position::{Cursor, Position, Stamp};
 
 /// Threads interleave, so a strand that is still running has its entry near the end.
 const RECENT_STRANDS: usize = 16;
@@ -34,17 +34,17 @@ struct Strands {
 }
 
 impl Cover {
-    pub fn new(stamp: &Stamp) -> Self {
+    pub fn new(cursor: Cursor<'_>) -> Self {
         Self {
-            outermost: stamp.clone(),
+            outermost: cursor.stamp(),
             strands: None,
         }
     }
 
-    pub fn add(&mut self, stamp: &Stamp) {
-        let relation = stamp.position.relate(&self.outermost.position);
+    pub fn add(&mut self, cursor: Cursor<'_>) {
+        let relation = cursor.position.relate(&self.outermost.position);
         let is_outermost = relation.reverse_order().is_gt();
-        if !is_outermost && stamp.strand == self.outermost.strand {
+        if !is_outermost && cursor.strand == self.outermost.strand {
             return;
         }
         let only = || Strands {
@@ -53,9 +53,9 @@ impl Cover {
         };
         self.strands
             .get_or_insert_with(|| Box::new(only()))
-            .add(stamp);
+            .add(cursor);
         if is_outermost {
-            self.outermost = stamp.clone();
+            self.outermost = cursor.stamp();
         }
     }
 
@@ -80,12 +80,13 @@ impl Cover {
 }
 
 impl Strands {
-    fn add(&mut self, stamp: &Stamp) {
+    fn add(&mut self, cursor: Cursor<'_>) {
         let mut recent = self.firsts.iter().rev().take(RECENT_STRANDS);
-        if self.latest.strand == stamp.strand || recent.any(|first| first.strand == stamp.strand) {
+        if self.latest.strand == cursor.strand || recent.any(|first| first.strand == cursor.strand)
+        {
             return;
         }
-        let mut first = stamp.clone();
+        let mut first = cursor.stamp();
         if first.program_order(&self.latest).is_gt() {
             mem::swap(&mut first, &mut self.latest);
         }
@@ -124,6 +125,7 @@ impl Bounds {
         }
     }
 
+    #[inline]
     pub fn add(&mut self, position: &Position) {
         if position.relate(&self.outermost).reverse_order().is_gt() {
             self.outermost.move_to(position);
@@ -133,6 +135,7 @@ impl Bounds {
         }
     }
 
+    #[inline]
     pub fn any_parallel_to(&self, position: &Position) -> bool {
         self.outermost.relate(position).parallel || self.latest.relate(position).parallel
     }

@@ -18,11 +18,11 @@ use crossbeam_utils::CachePadded;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use self::shadow::Shadow;
+use self::shadow::{Shadow, ShadowView};
 use super::findings::Findings;
 use crate::access::Access;
 use crate::identity::fresh_id;
-use crate::task::Cursor;
+use crate::position::Cursor;
 
 const SHARDS: usize = 16;
 /// Room for the objects that an inner loop uses together.
@@ -64,14 +64,25 @@ impl TreeEngine {
             return false;
         }
         let (object, epoch) = (access.object.id, self.epoch.load(Relaxed));
-        let shadow = match &mut cache.0[object as usize % CACHED_SHADOWS] {
-            Some((key, shadow)) if *key == (epoch, object) => shadow,
-            slot => &slot.insert(((epoch, object), self.shadow(object))).1,
+        let view = match &mut cache.0[object as usize % CACHED_SHADOWS] {
+            Some((key, view)) if *key == (epoch, object) => view,
+            slot => self.fill(slot, epoch, object),
         };
-        shadow.check(access, cursor, found)
+        view.check(access, cursor, found)
     }
 
     #[inline(never)]
+    fn fill<'a>(
+        &self,
+        slot: &'a mut Option<CachedShadow>,
+        epoch: u64,
+        object: u64,
+    ) -> &'a mut ShadowView {
+        &mut slot
+            .insert(((epoch, object), ShadowView::new(self.shadow(object))))
+            .1
+    }
+
     fn shadow(&self, object: u64) -> Arc<Shadow> {
         let shards = self.shadows.get_or_init(Box::default);
         let mut shard = shards[shard_of(object)].lock();
@@ -129,7 +140,7 @@ fn discard(shadow: Arc<Shadow>) {
 /// The shadows that one thread used last, by epoch and object.
 pub(crate) struct ShadowCache([Option<CachedShadow>; CACHED_SHADOWS]);
 
-type CachedShadow = ((u64, u64), Arc<Shadow>);
+type CachedShadow = ((u64, u64), ShadowView);
 
 impl ShadowCache {
     pub const fn new() -> Self {

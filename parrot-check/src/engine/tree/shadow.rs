@@ -5,34 +5,27 @@
 //! first operation that does not commute with the rest moves the backlogs into the coverings, and
 //! the object is checked eagerly from then on.
 
-use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU64, fence};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, ThreadId};
 
 use crossbeam_utils::CachePadded;
 use parking_lot::Mutex;
 
 use super::backlog::Backlog;
-use super::cover::{Bounds, Cover};
+use super::cover::Bounds;
 use super::segments::Segments;
 use crate::access::{Access, Class, Span};
 use crate::brief_lock::BriefLock;
 use crate::engine::findings::{Conflict, Findings};
-use crate::per_worker::PerWorker;
-use crate::position::Stamp;
-use crate::task::Cursor;
+use crate::position::Cursor;
 
 /// Runs of places are dealt to the stripes in turn, each with a lock of its own.
 const STRIPES: usize = 16;
-/// Backlogs cost a few kilobytes, which an object earns with this many operations.
-const BUSY: u32 = 32;
+/// An object earns its backlogs with this many operations.
+const BUSY: u32 = 16;
 
 #[derive(Default)]
 pub(super) struct Shadow {
-    /// The methods that may go to a backlog, when not nested and when nested. A worker reads this
-    /// while it holds its backlog, and it is cleared before the backlogs are emptied.
-    deferrable: [AtomicU64; 2],
-    backlogs: OnceLock<PerWorker<Backlog>>,
     /// Held while the backlogs are emptied, so that no eager check runs ahead of them.
     phase: Mutex<Phase>,
     /// Set once that is done for good, to spare the lock.
@@ -45,6 +38,16 @@ pub(super) struct Shadow {
 struct Phase {
     classes: smallvec::SmallVec<[Class; 4]>,
     operations: u32,
+    backlogs: Vec<(ThreadId, SharedBacklog)>,
+}
+
+/// Only its own thread locks it, until the backlogs are emptied.
+type SharedBacklog = Arc<CachePadded<BriefLock<Backlog>>>;
+
+/// One thread's way to a shadow.
+pub(super) struct ShadowView {
+    shadow: Arc<Shadow>,
+    backlog: Option<SharedBacklog>,
 }
 
 /// An operation is entered whole in each stripe that it touches.
@@ -56,93 +59,100 @@ struct ClassCovers {
     segments: Segments,
 }
 
-impl Shadow {
+impl ShadowView {
+    pub fn new(shadow: Arc<Shadow>) -> Self {
+        Self {
+            shadow,
+            backlog: None,
+        }
+    }
+
     /// Returns whether the task may go on.
     #[inline]
-    pub fn check(&self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
-        if self.eager.get().is_none() {
-            if self.try_defer(access, cursor) {
+    pub fn check(&mut self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
+        if let Some(backlog) = &self.backlog {
+            let mut backlog = backlog.lock();
+            if backlog.accepts(access.class) {
+                backlog.note(access, cursor);
+                if backlog.is_full() {
+                    self.shadow.absorb(&mut backlog, access.stripe_bits);
+                }
                 return true;
             }
-            self.admit(access);
         }
-        self.check_eagerly(access, cursor, found)
+        self.check_undeferred(access, cursor, found)
     }
 
-    #[inline]
-    fn try_defer(&self, access: &Access, cursor: Cursor<'_>) -> bool {
-        let Some(backlogs) = self.backlogs.get() else {
-            return false;
-        };
-        let mut backlog = backlogs.local(Backlog::new).lock();
-        if backlog.is_empty() {
-            // The backlog may be new: either `admit` sees it, or this sees what `admit` stored.
-            fence(SeqCst);
-        }
-        let deferrable = self.deferrable[usize::from(access.class.nested)].load(Relaxed);
-        if deferrable >> access.class.method & 1 == 0 {
-            return false;
-        }
-        backlog.note(access, cursor);
-        if backlog.is_full() {
-            self.absorb(&mut backlog, access.stripe_bits);
-        }
-        true
-    }
-
-    /// Decides, on an operation that was not deferred, whether later ones can be.
     #[inline(never)]
-    fn admit(&self, access: &Access) {
-        let (class, spec) = (access.class, access.object.spec);
-        let mut phase = self.phase.lock();
-        if self.eager.get().is_some() {
-            return;
+    fn check_undeferred(&mut self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
+        self.backlog = self.shadow.admit(access);
+        match &self.backlog {
+            // The backlog may hold earlier operations of this strand, which must be entered first.
+            Some(_) => self.check(access, cursor, found),
+            None => self.shadow.check_eagerly(access, cursor, found),
         }
+    }
+}
+
+impl Shadow {
+    /// Returns this thread's backlog, if the operation may go there.
+    fn admit(&self, access: &Access) -> Option<SharedBacklog> {
+        let is_open = || self.eager.get().is_none();
+        let mut phase = is_open().then(|| self.phase.lock()).filter(|_| is_open())?;
+        let (class, spec) = (access.class, access.object.spec);
         if !phase.classes.contains(&class) {
             phase.classes.push(class);
         }
-        phase.operations = phase.operations.saturating_add(1);
         if phase
             .classes
             .iter()
             .any(|&seen| spec.conflicts(class, seen))
         {
-            self.deferrable.iter().for_each(|all| all.store(0, Relaxed));
-            fence(SeqCst);
-            for backlog in self.backlogs.get().into_iter().flat_map(PerWorker::all) {
-                self.absorb(&mut backlog.lock(), access.stripe_bits);
+            for (_, backlog) in phase.backlogs.drain(..) {
+                let mut backlog = backlog.lock();
+                self.absorb(&mut backlog, access.stripe_bits);
+                backlog.close();
             }
             self.eager.get_or_init(|| ());
-        } else if phase.operations >= BUSY {
-            self.backlogs.get_or_init(PerWorker::default);
-            self.deferrable[usize::from(class.nested)].fetch_or(1 << class.method, Relaxed);
+            return None;
         }
+        if phase.operations < BUSY {
+            phase.operations += 1;
+            return None;
+        }
+        let thread = thread::current().id();
+        let known = phase.backlogs.iter().position(|(id, _)| *id == thread);
+        let index = known.unwrap_or_else(|| {
+            phase.backlogs.push((thread, Arc::default()));
+            phase.backlogs.len() - 1
+        });
+        let backlog = &phase.backlogs[index].1;
+        backlog.lock().open_to(class);
+        Some(Arc::clone(backlog))
     }
 
     #[inline(never)]
     fn absorb(&self, backlog: &mut Backlog, stripe_bits: u8) {
-        backlog.drain(|class, span, stamp| {
+        backlog.drain(|class, span, cursor| {
             for stripe in self.stripes(span, stripe_bits) {
-                add(&mut stripe.lock(), class, span, stamp);
+                add(&mut stripe.lock(), class, span, cursor);
             }
         });
     }
 
-    #[inline(never)]
     fn check_eagerly(&self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
-        let stamp = cursor.stamp(access.site);
         let mut proceed = true;
         for stripe in self.stripes(access.span, access.stripe_bits) {
             let mut stripe = stripe.lock();
             for covers in stripe.iter_mut() {
                 if access.object.spec.conflicts(access.class, covers.class)
-                    && covers.bounds.any_parallel_to(&stamp.position)
+                    && covers.bounds.any_parallel_to(cursor.position)
                 {
-                    proceed &= covers.compare(access, &stamp, found);
+                    proceed &= covers.compare(access, cursor, found);
                 }
             }
             // A failing operation is entered too: an earlier rival may still be to come.
-            add(&mut stripe, access.class, access.span, &stamp);
+            add(&mut stripe, access.class, access.span, cursor);
         }
         proceed
     }
@@ -160,24 +170,24 @@ impl Shadow {
         for stripe in others.map(|padded| &**padded).chain([&self.first_stripe]) {
             *stripe.lock() = Stripe::new();
         }
-        for backlog in self.backlogs.get().into_iter().flat_map(PerWorker::all) {
-            backlog.lock().release();
+        for (_, backlog) in self.phase.lock().backlogs.drain(..) {
+            backlog.lock().close();
         }
     }
 }
 
-fn add(stripe: &mut Stripe, class: Class, span: Span, stamp: &Stamp) {
+fn add(stripe: &mut Stripe, class: Class, span: Span, cursor: Cursor<'_>) {
     match stripe.iter_mut().find(|covers| covers.class == class) {
         Some(covers) => {
-            covers.bounds.add(&stamp.position);
-            covers.segments.add(span, stamp);
+            covers.bounds.add(cursor.position);
+            covers.segments.add(span, cursor);
         }
         None => {
             stripe.reserve_exact(1);
             stripe.push(ClassCovers {
                 class,
-                bounds: Bounds::new(&stamp.position),
-                segments: Segments::One(span, Cover::new(stamp)),
+                bounds: Bounds::new(cursor.position),
+                segments: Segments::new(span, cursor),
             });
         }
     }
@@ -186,14 +196,14 @@ fn add(stripe: &mut Stripe, class: Class, span: Span, stamp: &Stamp) {
 impl ClassCovers {
     /// Of two rivals the later in program order fails, so this returns true even for a conflict
     /// with an operation that merely ran ahead.
-    fn compare(&mut self, access: &Access, stamp: &Stamp, found: &Findings) -> bool {
+    fn compare(&mut self, access: &Access, cursor: Cursor<'_>, found: &Findings) -> bool {
         let mut proceed = true;
         self.segments.visit(access.span, |place, cover| {
-            let own = || (access.class, stamp.clone());
-            let (earlier, later) = if let Some(rival) = cover.earlier_rival(&stamp.position) {
+            let own = || (access.class, cursor.stamp());
+            let (earlier, later) = if let Some(rival) = cover.earlier_rival(cursor.position) {
                 proceed = false;
                 ((self.class, rival.clone()), own())
-            } else if let Some(rival) = cover.later_rival(&stamp.position, found) {
+            } else if let Some(rival) = cover.later_rival(cursor.position, found) {
                 (own(), (self.class, rival.clone()))
             } else {
                 return;
