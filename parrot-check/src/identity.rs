@@ -72,12 +72,19 @@ impl Identity {
 
     /// Returns the object whose method was running before.
     #[inline(never)]
-    fn begin_call(&self, spec: &'static Spec, method: u8, key: Option<u64>, site: Site) -> u64 {
-        let span = match key {
-            None if spec.parts == Parts::Keys => Span::EVERYTHING,
-            _ => Span::point(key.unwrap_or(0)),
-        };
-        task::record(&self.access(spec, method, span, site), self.realm);
+    fn begin_call<K>(&self, spec: &'static Spec, method: u8, key: Option<&K>, site: Site) -> u64
+    where
+        K: Hash + ?Sized,
+    {
+        // A method that calls another on the same object is still one operation.
+        if ambient::within() != self.id {
+            let span = match key {
+                Some(key) => Span::point(key::place(key)),
+                None if spec.parts == Parts::Keys => Span::EVERYTHING,
+                None => Span::point(0),
+            };
+            task::record(&self.access(spec, method, span, site), self.realm);
+        }
         ambient::replace_within(self.id)
     }
 }
@@ -122,11 +129,8 @@ impl Call {
         method: usize,
         key: Option<&K>,
     ) -> Self {
-        // A method that calls another on the same object is still one operation.
-        let watched = ambient::watching() && ambient::within() != identity.id;
         let site = Location::caller();
-        let outer =
-            watched.then(|| identity.begin_call(spec, method as u8, key.map(key::place), site));
+        let outer = ambient::watching().then(|| identity.begin_call(spec, method as u8, key, site));
         Self {
             outer,
             not_send: PhantomData,

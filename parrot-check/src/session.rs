@@ -64,7 +64,12 @@ impl Session {
 
     #[inline]
     pub fn may_touch(&self, realm: u64) -> bool {
-        self.realm == 0 || self.realm == realm || self.adopted.lock().contains(&realm)
+        self.realm == 0 || self.realm == realm || self.has_adopted(realm)
+    }
+
+    #[cold]
+    fn has_adopted(&self, realm: u64) -> bool {
+        self.adopted.lock().contains(&realm)
     }
 
     /// Runs the session's closure. A report outranks a panic, which it may well explain.

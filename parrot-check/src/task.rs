@@ -62,6 +62,12 @@ impl Task {
         Node::new(Some(parent), kind, site, self.strand)
     }
 
+    #[cold]
+    fn trespass(&self, access: &Access) {
+        let report = Report::isolation(access, self.position.root().site);
+        self.session.found.trespass(self.position.clone(), report);
+    }
+
     /// Returns whether the task may go on.
     #[inline]
     fn show(&mut self, access: &Access, shadows: &mut ShadowCache) -> bool {
@@ -158,8 +164,7 @@ impl Worker {
             return true;
         };
         if !task.session.may_touch(realm) {
-            let report = Report::isolation(access, task.position.root().site);
-            task.session.found.trespass(task.position.clone(), report);
+            task.trespass(access);
             self.stretch += 1;
             return false;
         }

@@ -100,12 +100,16 @@ impl Findings {
     /// Whether a run in program order would have stopped before this operation.
     #[inline]
     pub fn stops_before(&self, position: &Position, sequence: u64) -> bool {
-        self.has_conflict.load(Relaxed)
-            && self.found.lock().conflict.as_ref().is_some_and(|conflict| {
-                let stop = &conflict.later.1;
-                let order = stop.position.relate(position).program_order;
-                order.then(stop.sequence.cmp(&sequence)).is_lt()
-            })
+        self.has_conflict.load(Relaxed) && self.conflict_is_before(position, sequence)
+    }
+
+    #[cold]
+    fn conflict_is_before(&self, position: &Position, sequence: u64) -> bool {
+        self.found.lock().conflict.as_ref().is_some_and(|conflict| {
+            let stop = &conflict.later.1;
+            let order = stop.position.relate(position).program_order;
+            order.then(stop.sequence.cmp(&sequence)).is_lt()
+        })
     }
 
     pub fn take(&self) -> Found {

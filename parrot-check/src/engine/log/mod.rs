@@ -181,7 +181,6 @@ impl Log {
         self.merge(other, Some(meeting), engine);
     }
 
-    #[inline]
     fn merge(&mut self, other: &mut Self, meeting: Option<Meeting>, engine: &LogEngine) {
         if other.is_empty() {
             return;
@@ -210,7 +209,7 @@ pub(crate) struct TaskLog {
 }
 
 impl TaskLog {
-    #[inline]
+    #[inline(never)]
     pub fn record(&mut self, access: &Access, cursor: Cursor<'_>, engine: &LogEngine) {
         let sets = self.current.0.get_or_insert_default();
         if engine.out_of_band {
