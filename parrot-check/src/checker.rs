@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use crate::access::Site;
 use crate::ambient::{self, Ambient, SERIAL};
-use crate::permit::holder;
 use crate::position::Kind;
 use crate::report::Report;
 use crate::session::Session;
+use crate::structure::fork::in_rayon;
 use crate::task;
 
 /// How a [`Checker`] looks for conflicts.
@@ -87,9 +87,10 @@ impl Checker {
         }
     }
 
-    /// Runs `program`, waits for the futures that it started, and returns its result.
+    /// Runs `program` and returns its result.
     ///
-    /// A run inside another is separate: neither sees the other's operations.
+    /// Unless the engine is off, this also waits for every future that the program started. A run
+    /// inside another is separate: neither sees the other's operations.
     ///
     /// # Errors
     ///
@@ -111,9 +112,7 @@ impl Checker {
             let threads = self.threads;
             panic!("cannot start {threads} threads ({error}); ask `Checker::threads` for fewer")
         });
-        let install = || holder::blocked(|| pool.install(|| self.run_here(site, 0, program)));
-        let (verdict, _) = task::run(None, Ambient::default(), install);
-        verdict.unwrap_or_else(|payload| panic::resume_unwind(payload))
+        in_rayon(|| pool.install(|| self.run_here(site, 0, program)))
     }
 
     fn run_here<R>(&self, site: Site, flags: u8, body: impl FnOnce() -> R) -> Result<R, Report> {

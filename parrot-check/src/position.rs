@@ -38,7 +38,7 @@ pub(crate) enum Kind {
 
 /// What the tasks of a loop are called.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Unit {
+pub(crate) enum Unit {
     Iteration,
     Block,
     Stage,

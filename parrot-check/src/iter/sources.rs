@@ -1,8 +1,12 @@
 //! The starts of iterator chains.
 
+use std::cmp::Ordering;
+
 use rayon::slice::{Chunks, ChunksMut, Windows};
 
 use super::{ParallelIterator, Source};
+use crate::ambient::{self, SERIAL};
+use crate::structure::fork::in_rayon;
 
 /// Gives `into_par_iter` to integer ranges, vectors, arrays and slices.
 pub trait IntoParallelIterator {
@@ -115,15 +119,41 @@ impl<T: Sync> ParallelSlice<T> for [T] {
     }
 }
 
-/// Parallel iteration over the mutable pieces of a slice.
+/// Parallel iteration over the mutable pieces of a slice, and sorting.
+///
+/// Sorts are stable, and their comparisons are not checked.
 pub trait ParallelSliceMut<T: Send> {
     /// Pieces of `size` elements; the last may be shorter. Panics if `size` is 0.
     fn par_chunks_mut(&mut self, size: usize) -> Source<ChunksMut<'_, T>>;
+
+    /// Sorts by `compare`.
+    fn par_sort_by<F: Fn(&T, &T) -> Ordering + Sync>(&mut self, compare: F);
+
+    /// Sorts by `key`.
+    fn par_sort_by_key<K: Ord, F: Fn(&T) -> K + Sync>(&mut self, key: F) {
+        self.par_sort_by(|a, b| key(a).cmp(&key(b)));
+    }
+
+    /// Sorts in ascending order.
+    fn par_sort(&mut self)
+    where
+        T: Ord,
+    {
+        self.par_sort_by(T::cmp);
+    }
 }
 
 impl<T: Send> ParallelSliceMut<T> for [T] {
     #[track_caller]
     fn par_chunks_mut(&mut self, size: usize) -> Source<ChunksMut<'_, T>> {
         Source(rayon::slice::ParallelSliceMut::par_chunks_mut(self, size))
+    }
+
+    fn par_sort_by<F: Fn(&T, &T) -> Ordering + Sync>(&mut self, compare: F) {
+        if ambient::flags() & SERIAL == 0 {
+            in_rayon(|| rayon::slice::ParallelSliceMut::par_sort_by(self, compare));
+        } else {
+            ambient::muted(|| self.sort_by(compare));
+        }
     }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 
 use super::default_and_debug;
-use crate::ambient::{self, Ambient, SERIAL};
-use crate::permit::holder;
+use crate::ambient::{self, SERIAL};
+use crate::structure::fork::in_rayon;
 use crate::{Identity, commutative, task};
 
 /// How often a waiting `pop` looks for other tasks to run.
@@ -60,7 +60,7 @@ impl<T> Queue<T> {
             if let Some(item) = self.items.lock().pop_front() {
                 return item;
             }
-            if holder::blocked(run_another_task) {
+            if run_another_task() {
                 continue;
             }
             if task::with(|task| task.session.task_unwound.load(Relaxed)) == Some(true) {
@@ -96,11 +96,7 @@ impl<T> Queue<T> {
 }
 
 fn run_another_task() -> bool {
-    if ambient::flags() & SERIAL != 0 {
-        return false;
-    }
-    let (yielded, _) = task::run(None, Ambient::default(), rayon::yield_now);
-    matches!(yielded, Ok(Some(rayon::Yield::Executed)))
+    ambient::flags() & SERIAL == 0 && in_rayon(rayon::yield_now) == Some(rayon::Yield::Executed)
 }
 
 default_and_debug!(Queue<T> where T: Sized);

@@ -17,6 +17,12 @@ use crate::position::{Kind, Node, Position};
 use crate::session::Handle;
 use crate::task::{self, Task};
 
+/// Calls into plain rayon from a task.
+pub(crate) fn in_rayon<R>(call: impl FnOnce() -> R) -> R {
+    let (result, _) = task::run(None, Ambient::default(), || holder::blocked(call));
+    result.unwrap_or_else(|payload| panic::resume_unwind(payload))
+}
+
 /// An open construct, shared by its branches.
 pub(crate) struct Fork {
     ambient: Ambient,

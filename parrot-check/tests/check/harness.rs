@@ -4,10 +4,12 @@ use std::any::Any;
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::LazyLock;
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, RecvTimeoutError, TryRecvError};
 use std::time::Duration;
 use std::{process, thread};
 
+use nix::sched::{CpuSet, sched_getcpu, sched_setaffinity};
+use nix::unistd::Pid;
 use parrot_check::{Checker, Engine, Report};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -73,6 +75,26 @@ fn install(pool: &ThreadPool, body: &mut (dyn FnMut() + Send)) {
 
 fn verdict(checker: &Checker, program: &mut (dyn FnMut() + Send)) -> Result<(), Report> {
     checker.run(program)
+}
+
+/// Runs `body` on each pool, again beside a busy thread, and then on 8 threads that share one core.
+pub fn in_each_setting<R: Send>(body: impl Fn() -> R + Sync) -> Vec<R> {
+    let mut results = Vec::from(on_each_pool(&body));
+    thread::scope(|threads| {
+        let (_running, ended) = mpsc::channel::<()>();
+        threads.spawn(move || while ended.try_recv() == Err(TryRecvError::Empty) {});
+        results.extend(on_each_pool(&body));
+    });
+    let on_one_core = || {
+        let mut core = CpuSet::new();
+        core.set(sched_getcpu().unwrap()).unwrap();
+        sched_setaffinity(Pid::from_raw(0), &core).unwrap();
+        pool(8).install(&body)
+    };
+    results.push(with_timeout(|| {
+        thread::scope(|threads| threads.spawn(on_one_core).join().unwrap())
+    }));
+    results
 }
 
 /// Asserts that `program` passes and returns `expected` everywhere.

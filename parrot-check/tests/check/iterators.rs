@@ -95,6 +95,21 @@ fn slices_split_into_chunks_and_windows() {
 }
 
 #[test]
+fn sorts_are_stable() {
+    let mut expected: Vec<_> = (0..2500).collect();
+    expected.sort_by_key(|n| n % 3);
+    passes([expected.clone(), expected], || {
+        let sorted = || {
+            let mut numbers: Vec<_> = (0..2500).rev().collect();
+            numbers.par_sort();
+            numbers.par_sort_by_key(|n| n % 3);
+            numbers
+        };
+        [sorted(), isolated(sorted)]
+    });
+}
+
+#[test]
 fn every_iteration_is_a_task_wherever_in_the_chain_it_touches_data() {
     const LEN: usize = 5000;
     // Only two neighbours conflict, which no split of the loop would separate.

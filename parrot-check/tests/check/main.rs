@@ -2,6 +2,7 @@
 
 mod commutativity;
 mod data;
+mod determinism;
 mod futures;
 mod harness;
 mod iterators;

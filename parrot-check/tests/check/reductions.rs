@@ -1,13 +1,10 @@
 //! Reductions, and float sums that do not vary.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
-use std::thread;
 
 use parrot_check::prelude::*;
 
-use crate::harness::{every_checker, fails, on_each_pool, passes};
+use crate::harness::{every_checker, fails, in_each_setting, on_each_pool, passes};
 
 /// Multiples of 2^-40 of very different sizes, and their exact sum rounded once.
 fn awkward_terms() -> (Vec<f64>, f64) {
@@ -15,21 +12,6 @@ fn awkward_terms() -> (Vec<f64>, f64) {
     let integers = (1..5000_i128).map(|n| ((n * 2_654_435_761) % 1_000_003 - 500_001) << (n % 80));
     let exact = integers.clone().sum::<i128>() as f64 * unit;
     (integers.map(|n| n as f64 * unit).collect(), exact)
-}
-
-/// Runs `body` beside a thread that keeps a core busy.
-fn under_load<R>(body: impl FnOnce() -> R) -> R {
-    let done = AtomicBool::new(false);
-    thread::scope(|threads| {
-        threads.spawn(|| {
-            while !done.load(Relaxed) {
-                std::hint::spin_loop()
-            }
-        });
-        let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(body));
-        done.store(true, Relaxed);
-        result.unwrap()
-    })
 }
 
 #[test]
@@ -51,12 +33,13 @@ fn float_sums_vary_in_plain_rayon_but_not_here() {
         let folded = terms.par_iter().fold(|| 0.0, |sum, term| sum + term);
         [terms.par_iter().sum::<f64>(), folded.sum()].map(f64::to_bits)
     };
-    let distinct = || -> BTreeSet<_> {
-        let runs = every_checker().flat_map(|checker| on_each_pool(|| checker.run(sums)));
-        runs.map(Result::unwrap).collect()
-    };
-    let (idle, loaded) = (distinct(), under_load(distinct));
-    assert_eq!((idle.len(), &idle), (1, &loaded));
+    let runs = in_each_setting(|| {
+        every_checker()
+            .map(|checker| checker.run(sums))
+            .collect::<Vec<_>>()
+    });
+    let distinct: BTreeSet<_> = runs.into_iter().flatten().map(Result::unwrap).collect();
+    assert_eq!(distinct.len(), 1);
 }
 
 #[test]

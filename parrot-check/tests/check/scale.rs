@@ -34,7 +34,7 @@ fn a_long_chain_of_spawns_is_checked_end_to_end() {
 #[test]
 fn one_conflict_is_found_among_many_commuting_operations() {
     // Enough to overflow a backlog and a tape.
-    const KEYS: u32 = 300_000;
+    const KEYS: u32 = 540_000;
     for checker in checkers() {
         let set = Set::new();
         let fill = || {
@@ -54,5 +54,17 @@ fn spawns_that_all_conflict_and_run_backwards_are_reported_quickly() {
         let cell = &CheckedCell::new(0);
         let program = || scope(|s| (0..TASKS).for_each(|n| s.spawn(move |_| cell.set(n))));
         assert!(with_timeout(|| checker.threads(1).run(program)).is_err());
+    }
+}
+
+#[test]
+fn a_wide_operation_in_every_iteration_does_not_scan_the_others() {
+    for checker in checkers() {
+        let (set, vec) = (Set::new(), CheckedVec::from(vec![(); 128 * TASKS]));
+        let halves = |n: usize| (vec.read(..64 * TASKS).len(), vec.set(64 * (TASKS + n), ())).0;
+        let growing = |n: usize| (set.insert((n, n)), set.is_empty()).1;
+        let apart = with_timeout(|| checker.run(|| (0..TASKS).into_par_iter().map(halves).min()));
+        assert_eq!(apart, Ok(Some(64 * TASKS)));
+        assert!(with_timeout(|| checker.run(|| (0..TASKS).into_par_iter().any(growing))).is_err());
     }
 }

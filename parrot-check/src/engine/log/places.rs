@@ -37,8 +37,8 @@ impl Places {
     #[inline]
     fn insert_word(&mut self, index: u64, bits: u64) {
         if self.index != index && self.bits != 0 {
-            let words = &mut self.more.get_or_insert_default().words;
-            *words.entry(self.index).or_default() |= mem::take(&mut self.bits);
+            let more = self.more.get_or_insert_default();
+            more.insert_word(self.index, mem::take(&mut self.bits));
         }
         self.index = index;
         self.bits |= bits;
@@ -79,6 +79,8 @@ impl Places {
 struct Sparse {
     /// The nonzero words of the bitmap, by their index.
     words: HashMap<u64, u64>,
+    /// From the lowest bit to the highest. It answers most questions about a wide span at once.
+    extent: Option<Span>,
     /// Disjoint runs, from first place to last.
     runs: BTreeMap<u64, u64>,
 }
@@ -92,6 +94,16 @@ impl Sparse {
     #[inline]
     fn runs_end_below(&self, place: u64) -> bool {
         (self.runs.last_key_value()).is_none_or(|(_, &last)| last < place)
+    }
+
+    /// `bits` must not be zero.
+    #[inline]
+    fn insert_word(&mut self, index: u64, bits: u64) {
+        *self.words.entry(index).or_default() |= bits;
+        let [first, last] =
+            [bits.trailing_zeros(), bits.ilog2()].map(|bit| index * WORD_BITS + u64::from(bit));
+        let extent = self.extent.get_or_insert(Span { first, last });
+        (extent.first, extent.last) = (extent.first.min(first), extent.last.max(last));
     }
 
     fn insert_run(&mut self, mut span: Span) {
@@ -113,7 +125,7 @@ impl Sparse {
 
     fn unite(&mut self, other: Self) {
         for (index, bits) in other.words {
-            *self.words.entry(index).or_default() |= bits;
+            self.insert_word(index, bits);
         }
         for (first, last) in other.runs {
             self.insert_run(Span { first, last });
@@ -137,7 +149,14 @@ impl Sparse {
 
     #[inline]
     fn lowest_bit_in(&self, span: Span) -> Option<u64> {
-        let (low, high) = (span.first / WORD_BITS, span.last / WORD_BITS);
+        let extent = self.extent?;
+        if extent.meets(span)? == extent.first {
+            return Some(extent.first);
+        }
+        let (low, high) = (
+            span.first / WORD_BITS,
+            span.last.min(extent.last) / WORD_BITS,
+        );
         let lowest = |index: u64, bits: u64| lowest_bit(index, bits & mask(index, span));
         if high - low < self.words.len() as u64 {
             (low..high + 1).find_map(|index| lowest(index, *self.words.get(&index)?))

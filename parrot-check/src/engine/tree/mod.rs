@@ -78,9 +78,8 @@ impl TreeEngine {
         epoch: u64,
         object: u64,
     ) -> &'a mut ShadowView {
-        &mut slot
-            .insert(((epoch, object), ShadowView::new(self.shadow(object))))
-            .1
+        let view = ShadowView::new(self.shadow(object));
+        &mut slot.insert(((epoch, object), view)).1
     }
 
     fn shadow(&self, object: u64) -> Arc<Shadow> {
