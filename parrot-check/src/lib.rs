@@ -47,6 +47,9 @@ mod brief_lock;
 mod checker;
 mod data;
 mod engine;
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/check.md")]
+mod guide {}
 mod identity;
 pub mod iter;
 mod key;
@@ -115,7 +118,6 @@ pub mod testing;
 ///
 /// A type has one such block, with at most 64 `&self` methods. All of its keys must be of one type,
 /// or hash alike as `String` and `str` do. A method with no key touches every key.
-///
 pub use parrot_check_macros::commutative;
 
 pub use crate::checker::{Checker, Engine, check};

@@ -141,6 +141,24 @@ pub trait ParallelSliceMut<T: Send> {
     {
         self.par_sort_by(T::cmp);
     }
+
+    /// The same as [`par_sort`](Self::par_sort).
+    fn par_sort_unstable(&mut self)
+    where
+        T: Ord,
+    {
+        self.par_sort();
+    }
+
+    /// The same as [`par_sort_by`](Self::par_sort_by).
+    fn par_sort_unstable_by<F: Fn(&T, &T) -> Ordering + Sync>(&mut self, compare: F) {
+        self.par_sort_by(compare);
+    }
+
+    /// The same as [`par_sort_by_key`](Self::par_sort_by_key).
+    fn par_sort_unstable_by_key<K: Ord, F: Fn(&T) -> K + Sync>(&mut self, key: F) {
+        self.par_sort_by_key(key);
+    }
 }
 
 impl<T: Send> ParallelSliceMut<T> for [T] {

@@ -101,8 +101,10 @@ fn sorts_are_stable() {
     passes([expected.clone(), expected], || {
         let sorted = || {
             let mut numbers: Vec<_> = (0..2500).rev().collect();
-            numbers.par_sort();
-            numbers.par_sort_by_key(|n| n % 3);
+            numbers.par_sort_unstable();
+            numbers.par_sort_unstable_by(|a, b| (a % 3 == 2).cmp(&(b % 3 == 2)));
+            assert!(numbers.is_sorted_by_key(|&n| (n % 3 == 2, n)));
+            numbers.par_sort_unstable_by_key(|n| n % 3);
             numbers
         };
         [sorted(), isolated(sorted)]
