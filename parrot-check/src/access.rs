@@ -82,7 +82,7 @@ impl Spec {
 }
 
 /// Operations of one class conflict with the same other classes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Class {
     pub method: u8,
     /// Made inside a commutative method, whose declaration answers for it against others so made.

@@ -132,6 +132,14 @@ impl Node {
         self.finished.store(true, Release);
     }
 
+    /// The loop that this is a run of, or else this node.
+    pub fn construct(&self) -> &Self {
+        match self.kind {
+            Kind::Run(_) => &self.parent().node,
+            _ => self,
+        }
+    }
+
     fn is_spawn(&self) -> bool {
         matches!(self.kind, Kind::Spawn { .. })
     }

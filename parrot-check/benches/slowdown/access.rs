@@ -44,15 +44,31 @@ fn through_views(data: &Data) -> usize {
     LEN
 }
 
+/// Long enough to fill the tree engine's backlogs.
+fn scattered_passes(data: &Data) -> usize {
+    const PASSES: usize = 32;
+    (0..PASSES * LEN / BATCH)
+        .into_par_iter()
+        .for_each(|number| {
+            (number * BATCH..(number + 1) * BATCH).for_each(|i| scattered_get(data, i));
+        });
+    PASSES * LEN
+}
+
+fn scattered_get(data: &Data, index: usize) {
+    black_box(data.vec.get(index * 40_503 % LEN));
+}
+
 type Case = fn(&Data) -> usize;
 
-pub const CASES: [(&str, Case); 9] = [
+pub const CASES: [(&str, Case); 10] = [
     ("get", |data| in_batches(|i| _ = black_box(data.vec.get(i)))),
     ("set", |data| in_batches(|i| data.vec.set(i, 2))),
     ("set, a task each", |data| task_each(|i| data.vec.set(i, 2))),
     ("get, scattered", |data| {
-        in_batches(|i| _ = black_box(data.vec.get(i * 40_503 % LEN)))
+        in_batches(|i| scattered_get(data, i))
     }),
+    ("get, scattered, 32 passes", scattered_passes),
     ("element of a view of 256", through_views),
     ("taking a view", |data| {
         in_batches(|i| drop(data.vec.write(i..=i)))

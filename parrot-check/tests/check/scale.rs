@@ -49,6 +49,19 @@ fn one_conflict_is_found_among_many_commuting_operations() {
 }
 
 #[test]
+fn thinning_a_full_backlog_keeps_the_first_use_of_each_key() {
+    // The keys come round often enough to fill a backlog, and too seldom to be dropped on entry.
+    const KEYS: u32 = 30_000;
+    let set = Set::new();
+    let insert = |n: u32| set.insert(n % KEYS);
+    let fill = || (0..20 * KEYS).into_par_iter().for_each(insert);
+    let program = || join(fill, || set.contains(&12_345));
+    let report = with_timeout(|| tree().threads(1).run(program)).unwrap_err();
+    let inserter = report.operations()[0].task();
+    assert!(inserter.starts_with("iteration 12345 of"), "{report}");
+}
+
+#[test]
 fn spawns_that_all_conflict_and_run_backwards_are_reported_quickly() {
     for checker in checkers() {
         let cell = &CheckedCell::new(0);

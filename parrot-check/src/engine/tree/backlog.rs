@@ -1,7 +1,9 @@
 //! One worker's operations on one object that have not yet reached the coverings.
 
-use std::mem;
 use std::sync::Arc;
+use std::{mem, ptr};
+
+use foldhash::{HashMap, HashSet};
 
 use crate::access::{self, Access, Class, Span};
 use crate::position::{Cursor, Stamp};
@@ -54,7 +56,7 @@ impl Series {
     fn entry(&self, series: usize, access: &Access, cursor: Cursor<'_>) -> Option<Entry> {
         let (own, new) = (&self.stamp.position, cursor.position);
         let fits = self.is_like(access, cursor)
-            && std::ptr::eq(self.stamp.site, access.site)
+            && ptr::eq(self.stamp.site, access.site)
             && Arc::ptr_eq(&own.node, &new.node)
             && own.step == new.step;
         fits.then_some(Entry {
@@ -129,6 +131,31 @@ impl Backlog {
             extent: access.span.last - access.span.first,
             stamp: cursor.stamp(),
         });
+    }
+
+    /// Drops the entries that a covering would ignore, which is far cheaper than showing them to
+    /// it. Returns whether that left half of the backlog free.
+    #[cold]
+    pub fn thin(&mut self) -> bool {
+        let Some(room) = (LIMIT / 2).checked_sub(self.series.len()) else {
+            return false;
+        };
+        // Within a family, each operation is in the stretch of an earlier one or parallel to it.
+        let mut numbers = HashMap::default();
+        let mut family = |series: &Series| {
+            let Stamp {
+                position, strand, ..
+            } = &series.stamp;
+            let stretch = (ptr::from_ref(position.node.construct()), position.step);
+            let next = numbers.len();
+            *(numbers.entry((series.class, series.extent, *strand, stretch))).or_insert(next)
+        };
+        let families: Vec<_> = self.series.iter().map(&mut family).collect();
+        let mut seen = HashSet::default();
+        self.entries.retain(|entry| {
+            seen.len() > room || seen.insert((families[entry.series as usize], entry.place))
+        });
+        self.entries.len() <= room
     }
 
     /// Hands over the operations in the order in which they were made.

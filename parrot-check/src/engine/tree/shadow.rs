@@ -74,7 +74,7 @@ impl ShadowView {
             let mut backlog = backlog.lock();
             if backlog.accepts(access.class) {
                 backlog.note(access, cursor);
-                if backlog.is_full() {
+                if backlog.is_full() && !backlog.thin() {
                     self.shadow.absorb(&mut backlog, access.stripe_bits);
                 }
                 return true;
