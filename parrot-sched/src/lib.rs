@@ -24,6 +24,7 @@
 
 mod deadlock;
 mod host;
+mod layout;
 mod lease;
 mod objects;
 mod outside;

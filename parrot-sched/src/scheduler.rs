@@ -36,10 +36,10 @@ pub struct Summary {
 
 /// A place in the rotation. `arrival` is unique, so `slot` never decides an order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Seat {
+pub(crate) struct Seat {
     clock: u64,
     arrival: u64,
-    slot: u32,
+    pub slot: u32,
 }
 
 /// What applying a request did to its thread.
@@ -54,18 +54,20 @@ pub(crate) enum Step {
 
 /// The scheduler. See the crate's documentation for its policy.
 #[derive(Debug)]
+// The fields that every turn writes come first, so that they share cache lines.
+#[repr(C)]
 pub struct Scheduler {
     /// The thread that kept its turn. It comes before all of `rotation`, and is not in it.
     keeper: Option<u32>,
-    rotation: BinaryHeap<Reverse<Seat>>,
+    pub(crate) rotation: BinaryHeap<Reverse<Seat>>,
     /// The clock of the latest turn.
     now: u64,
     arrivals: u64,
     /// Requests that have arrived and not been applied.
     pub(crate) queued: usize,
     pub(crate) summary: Summary,
-    pub(crate) threads: Threads,
     pub(crate) objects: Objects,
+    pub(crate) threads: Threads,
     pub(crate) timers: Timers,
     pub(crate) config: Config,
     /// Serial mode: the thread that was answered last and has not asked again.
@@ -229,6 +231,10 @@ impl Scheduler {
             }
             return false;
         };
+        if thread.requests.is_empty() {
+            // Back to the start of its buffer, which is in the cache.
+            thread.requests.clear();
+        }
         self.summary.time = self.summary.time.max(thread.time);
         if self.keeper.take().is_none()
             && let Some(Reverse(seat)) = self.rotation.pop()

@@ -99,6 +99,8 @@ pub(crate) struct Thread {
 
 /// The threads, by slot.
 #[derive(Debug, Default)]
+// Every core reads this all the time, so it keeps off the lines that turns write.
+#[repr(align(64))]
 pub(crate) struct Threads {
     slots: Vec<Thread>,
     vacant: Vec<u32>,

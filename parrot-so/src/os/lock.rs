@@ -12,6 +12,9 @@ const HELD: u32 = 1;
 const HELD_WITH_SLEEPERS: u32 = 2;
 /// A few microseconds: longer than any holder that is still on a core needs.
 const SPINS: u32 = 200;
+/// At first a waiter keeps the cache line for itself, which saves fetching it twice. A crowd of
+/// waiters doing that for long would slow the holder down.
+const EAGER_SPINS: u32 = 32;
 
 #[derive(Default)]
 #[repr(C)]
@@ -49,8 +52,11 @@ impl<T> Lock<T> {
 
     #[cold]
     fn lock_contended(&self) -> Guard<'_, T> {
-        for _ in 0..SPINS {
+        for spin in 0..SPINS {
             std::hint::spin_loop();
+            if spin < EAGER_SPINS {
+                sys::prefetch_to_write(self.state.as_ptr().addr());
+            }
             if self.state.load(Relaxed) == FREE
                 && let Some(guard) = self.try_lock()
             {

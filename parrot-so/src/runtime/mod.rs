@@ -23,5 +23,6 @@ pub mod tag;
 pub mod thread;
 pub mod time;
 pub mod tracer;
+pub mod warming;
 pub mod watch;
 pub mod world;

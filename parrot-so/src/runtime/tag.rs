@@ -239,9 +239,9 @@ impl Call {
     /// Why a real lock can be taken although the scheduler has granted it.
     pub fn unordered_holder(&self) -> Cause {
         let seen = |cause| self.with_core(|_, world| world.causes.contains(cause));
-        [Cause::Pcs, Cause::ForeignThread, Cause::ProcessShared]
+        [Cause::Pcs, Cause::ForeignThread, Cause::Stall]
             .into_iter()
             .find(|&cause| seen(cause))
-            .unwrap_or(Cause::Stall)
+            .unwrap_or(Cause::ProcessShared)
     }
 }

@@ -17,6 +17,7 @@ use super::probe::Probe;
 use super::signals::{self, Handled};
 use super::sites::Node;
 use super::time::Readings;
+use super::warming::Warming;
 use crate::os::{sys, tls};
 
 /// In the thread-local slot instead of a record: every wrapper passes straight through. Zero
@@ -65,6 +66,7 @@ pub struct Thread {
     pub known_holds: Cell<u32>,
     pub meter: Meter,
     pub spinner: Spinner,
+    pub warming: Warming,
     pub readings: Readings,
     pub handled: Handled,
     pub cancellation: Cancellation,
