@@ -14,7 +14,9 @@ impl Scheduler {
     /// The thread that most likely takes turns with this one.
     pub fn neighbour(&self, thread: ThreadId) -> Option<ThreadId> {
         let mut slots = self.rotation.iter().map(|seat| seat.0.slot);
-        slots.find(|&slot| slot != thread.slot).map(|slot| self.threads[slot].id)
+        slots
+            .find(|&slot| slot != thread.slot)
+            .map(|slot| self.threads[slot].id)
     }
 
     /// The addresses that a request of `thread` is most likely to write to, for now.
@@ -23,9 +25,20 @@ impl Scheduler {
         let neighbour = self.neighbour(thread).map(|neighbour| neighbour.slot);
         let of_thread = |slot| {
             let state: &Thread = &self.threads[slot];
-            [span(state, offset_of!(Thread, previous)), span(state.requests.as_slices().0.as_ptr(), size_of::<Request>())]
+            [
+                span(state, offset_of!(Thread, previous)),
+                span(state.requests.as_slices().0.as_ptr(), size_of::<Request>()),
+            ]
         };
-        let shared = [span(self, offset_of!(Self, threads)), span(seats.as_ptr(), 1)];
-        shared.into_iter().chain([thread.slot].into_iter().chain(neighbour).flat_map(of_thread))
+        let shared = [
+            span(self, offset_of!(Self, threads)),
+            span(seats.as_ptr(), 1),
+        ];
+        shared.into_iter().chain(
+            [thread.slot]
+                .into_iter()
+                .chain(neighbour)
+                .flat_map(of_thread),
+        )
     }
 }

@@ -207,7 +207,9 @@ pub fn map(length: usize, file: Option<(c_int, u64)>) -> Option<*mut u8> {
 #[inline(always)]
 pub fn prefetch_to_write(address: usize) {
     // SAFETY: a prefetch has no effect on memory, and cannot fault.
-    unsafe { std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, preserves_flags, readonly)) };
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, preserves_flags, readonly))
+    };
 }
 
 pub fn exit(status: u8) -> ! {

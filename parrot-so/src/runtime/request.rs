@@ -195,10 +195,12 @@ impl Call {
         let id = thread.id.get();
         let has_core = process.with_core_then(
             |scheduler, world| {
-thread.warming.fetch();
-thread.warming.update(thread.activity.load(Relaxed), scheduler, world, id);
-self.enqueue(process, scheduler, world, request, how);
-},
+                thread.warming.fetch();
+                thread
+                    .warming
+                    .update(thread.activity.load(Relaxed), scheduler, world, id);
+                self.enqueue(process, scheduler, world, request, how);
+            },
             |(), scheduler| {
                 let contenders = || scheduler.runnable() + usize::from(scheduler.is_blocked(id));
                 answered && contenders() <= process.cores as usize

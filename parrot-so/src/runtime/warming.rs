@@ -40,8 +40,18 @@ impl Warming {
 
     #[cold]
     fn refresh(&self, scheduler: &Scheduler, world: &World, thread: ThreadId) {
-        let lines = scheduler.hot_memory(thread).flat_map(|bytes| (bytes.start / LINE * LINE..bytes.end).step_by(LINE));
-        let mailbox = scheduler.neighbour(thread).map(|other| (&raw const world.thread(other).mailbox).addr());
-        self.count.set(self.lines.iter().zip(mailbox.into_iter().chain(lines)).map(|(place, line)| place.set(line)).count());
+        let lines = scheduler
+            .hot_memory(thread)
+            .flat_map(|bytes| (bytes.start / LINE * LINE..bytes.end).step_by(LINE));
+        let mailbox = scheduler
+            .neighbour(thread)
+            .map(|other| (&raw const world.thread(other).mailbox).addr());
+        self.count.set(
+            self.lines
+                .iter()
+                .zip(mailbox.into_iter().chain(lines))
+                .map(|(place, line)| place.set(line))
+                .count(),
+        );
     }
 }
