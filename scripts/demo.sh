@@ -6,7 +6,7 @@ source "$(dirname "$0")/toolchain.sh"
 need cc "install a C compiler (Debian: apt install build-essential)"
 
 cargo build --release --locked
-cc -O1 -Wall -Wextra -Werror -pthread examples/letters.c -o target/letters
+cc -O1 -Wall -Wextra -Werror -pthread tests/programs/letters.c -o target/letters
 
 # five_runs COMMAND...: shows what it prints, and sets $different.
 five_runs() {

@@ -1,4 +1,4 @@
-//! Joins the program's threads to the scheduler. README.md in this folder explains the handoff.
+//! Joins the program's threads to the scheduler. docs/architecture.md explains the handoff.
 
 pub mod call;
 pub mod cancel;
