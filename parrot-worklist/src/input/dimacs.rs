@@ -1,12 +1,13 @@
 //! DIMACS files: a `p` line, then `a` or `e` lines for edges, `n` lines for nodes, and `c` comments.
 
 use super::error::quoted;
+use super::fields::Fields;
 use super::graph_file::Declared;
-use super::text::{self, Fields, Line};
+use super::text::{self, Line};
 use super::{GraphFile, ParseError};
 
 fn kind(line: Line<'_>) -> Option<u8> {
-    let word = line.words().next()?.trim_start_matches('"');
+    let word = line.words().next()?;
     matches!(word.len(), 1).then(|| word.as_bytes()[0].to_ascii_lowercase())
 }
 
@@ -17,7 +18,7 @@ pub(super) fn is_problem(line: Line<'_>) -> bool {
 }
 
 pub(super) fn parse(text: &str, problem: Line<'_>) -> Result<GraphFile, ParseError> {
-    let header = problem.fields()?;
+    let header = problem.fields();
     let name = header
         .require(1, "the kind of problem")?
         .to_ascii_lowercase();
@@ -36,15 +37,15 @@ pub(super) fn parse(text: &str, problem: Line<'_>) -> Result<GraphFile, ParseErr
         match kind(line) {
             Some(b'c') => {}
             Some(b'a' | b'e') => {
-                let fields = line.fields()?;
+                let fields = line.fields();
                 if name == "max" {
                     fields.require(3, "the capacity")?;
                 }
                 declared.push_edge(&fields, 1)?;
             }
-            Some(b'n') if name == "max" => read_terminal(&mut declared, &line.fields()?)?,
+            Some(b'n') if name == "max" => read_terminal(&mut declared, &line.fields())?,
             // Elsewhere it gives a node a weight, which nothing here uses.
-            Some(b'n') => drop(declared.node(&line.fields()?, 1, "the node")?),
+            Some(b'n') => drop(declared.node(&line.fields(), 1, "the node")?),
             _ => {
                 let start = quoted(line.raw);
                 return Err(line.error(format!(

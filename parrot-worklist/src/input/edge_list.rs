@@ -1,18 +1,40 @@
 //! Edge lists: two node labels on each line, then optionally a weight and columns that are ignored.
 
 use super::graph_file::{Capacities, MAX_COUNT};
+use super::table::Table;
 use super::{GraphFile, ParseError, text};
+
+/// What headings call the two ends of an edge.
+const ENDS: [[&str; 2]; 13] = [
+    ["from", "to"],
+    ["source", "target"],
+    ["src", "dst"],
+    ["origin", "destination"],
+    ["orig", "dest"],
+    ["start", "end"],
+    ["tail", "head"],
+    ["u", "v"],
+    ["i", "j"],
+    ["node1", "node2"],
+    ["fromnode", "tonode"],
+    ["fromnodeid", "tonodeid"],
+    ["sourceid", "targetid"],
+];
+const WEIGHT: &[&str] = &["capacity", "weight"];
 
 pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
     let mut labelled = Vec::new();
     let mut capacities = Capacities::Unknown;
-    for line in text::filled_lines_after(text, 0).skip_while(|line| !line.starts_with_number()) {
-        let fields = line.fields()?;
-        labelled.push([
-            fields.whole(0, "the first node")?,
-            fields.whole(1, "the second node")?,
-        ]);
-        capacities.record(&fields, 2);
+    let table = Table::new(text, [&ENDS.map(|[from, _]| from), &ENDS.map(|[_, to]| to)]);
+    let [from, to] = table.required;
+    let weight = table.column(WEIGHT).unwrap_or(from.max(to) + 1);
+    for row in table.rows() {
+        let node = |column, what| {
+            row.whole(column, what)
+                .map_err(|error| table.explain(error))
+        };
+        labelled.push([node(from, "the first node")?, node(to, "the second node")?]);
+        capacities.record(&row, weight);
     }
     if labelled.is_empty() {
         let first = text::filled_lines_after(text, 0)

@@ -16,6 +16,10 @@ impl ParseError {
         }
     }
 
+    pub(super) fn or_else(self, remedy: &str) -> Self {
+        Self::new(self.line, format!("{}; or {remedy}", self.message))
+    }
+
     /// The line at fault, counting from 1. A fault of the whole file is put on its first line.
     pub fn line(&self) -> usize {
         self.line

@@ -1,5 +1,6 @@
 use super::ParseError;
-use super::text::{Fields, Line};
+use super::fields::Fields;
+use super::text::Line;
 
 /// Of nodes and of edges. Both directions of every edge then fit in a `Graph`.
 pub(super) const MAX_COUNT: u64 = i32::MAX as u64;

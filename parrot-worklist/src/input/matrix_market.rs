@@ -40,10 +40,10 @@ pub(super) fn parse(text: &str, banner: Line<'_>) -> Result<GraphFile, ParseErro
     let symmetry = expect(&["general", "symmetric", "skew-symmetric", "hermitian"])?;
 
     let mut lines =
-        text::filled_lines_after(text, banner.number).skip_while(|line| !line.starts_with_number());
+        text::filled_lines_after(text, banner.number).skip_while(|line| !line.starts_as_data());
     let no_size =
         || banner.error("no size follows the banner; add a line \"ROWS COLUMNS ENTRIES\"");
-    let size = lines.next().ok_or_else(no_size)?.fields()?;
+    let size = lines.next().ok_or_else(no_size)?.fields();
     let rows = size.whole(0, "the number of rows")?;
     let columns = size.whole(1, "the number of columns")?;
     if rows != columns {
@@ -58,7 +58,7 @@ pub(super) fn parse(text: &str, banner: Line<'_>) -> Result<GraphFile, ParseErro
     )?;
     declared.file.symmetric = symmetry != "general";
     for line in lines {
-        let fields = line.fields()?;
+        let fields = line.fields();
         if values != "pattern" {
             fields.require(2, "the entry's value")?;
         }

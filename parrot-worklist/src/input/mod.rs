@@ -7,15 +7,18 @@
 //! - Text is UTF-8 or UTF-16, with or without a byte-order mark. Comments and titles may be in any
 //!   code page. Lines end in LF, CRLF or CR.
 //! - Fields are separated by spaces, tabs, commas or semicolons, and may be in double quotes.
-//! - Blank lines are skipped, and so is everything from `#`, `%` or `//` to the end of a line.
-//! - Before the data, lines that start with a word are titles or column headings.
+//! - Blank lines are skipped. `#`, `%` or `//` starts a comment, first on a line or after a space.
+//! - Before the data, lines of words are titles. A heading such as `id,x,y` or
+//!   `weight,from,to` says which columns to read.
 
 mod dimacs;
 mod edge_list;
 mod error;
+mod fields;
 mod graph_file;
 mod matrix_market;
 mod points;
+mod table;
 mod text;
 
 pub use error::ParseError;
@@ -38,7 +41,7 @@ pub use points::parse_points;
 /// ```
 pub fn parse_graph(bytes: &[u8]) -> Result<GraphFile, ParseError> {
     let text = text::decode(bytes)?;
-    for line in text::lines(&text).take_while(|line| !line.starts_with_number()) {
+    for line in text::lines(&text).take_while(|line| !line.starts_as_data()) {
         if matrix_market::is_banner(line) {
             return matrix_market::parse(&text, line);
         }

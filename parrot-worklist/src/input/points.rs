@@ -1,7 +1,9 @@
 use std::ops::RangeInclusive;
 
 use super::ParseError;
-use super::text::{self, Fields, Line};
+use super::fields::Fields;
+use super::table::Table;
+use super::text;
 
 /// Exact geometric predicates multiply four differences, which must neither overflow nor underflow.
 const MAGNITUDES: RangeInclusive<f64> = 1e-40..=1e40;
@@ -23,23 +25,16 @@ const MAGNITUDES: RangeInclusive<f64> = 1e-40..=1e40;
 /// ```
 pub fn parse_points(bytes: &[u8]) -> Result<Vec<[f64; 2]>, ParseError> {
     let text = text::decode(bytes)?;
-    let mut lines = text::filled_lines_after(&text, 0).peekable();
-    let mut layout = Layout::PLAIN;
-    while let Some(title) = lines.next_if(|&line| !layout.fits(line)) {
-        layout = Layout::from_heading(title).unwrap_or(layout);
-    }
-    let declared = match lines.next_if(|line| line.words().count() == 1) {
-        Some(line) => Some((line, declared_count(line, text.len())?)),
+    let table = Table::new(&text, [&["x"], &["y"]]);
+    let mut rows = table.rows().peekable();
+    let declared = match rows.next_if(|row| row.count == 1 && row.line.starts_as_data()) {
+        Some(row) => Some((row.line, declared_count(&row, text.len())?)),
         None => None,
     };
-    // A title such as "x and y in metres" is no heading for lines of two numbers.
-    if layout.columns > 2 && lines.peek().is_some_and(|line| line.words().count() == 2) {
-        layout = Layout::PLAIN;
-    }
-
-    let points = lines
-        .map(|line| layout.point(&line.fields()?))
-        .collect::<Result<Vec<_>, _>>()?;
+    let points = rows
+        .map(|row| point(&table, &row))
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|error| table.explain(error))?;
     match declared {
         Some((line, count)) if count != points.len() as u64 => Err(line.error(format!(
             "this line declares {count} points and the file has {}; check that the file is \
@@ -54,67 +49,34 @@ pub fn parse_points(bytes: &[u8]) -> Result<Vec<[f64; 2]>, ParseError> {
     }
 }
 
-fn declared_count(line: Line<'_>, bytes: usize) -> Result<u64, ParseError> {
-    let count = line
-        .fields()?
-        .whole(0, "the number of points (the line has no y)")?;
+fn declared_count(row: &Fields<'_>, bytes: usize) -> Result<u64, ParseError> {
+    let count = row.whole(0, "the number of points (the line has no y)")?;
     if count > bytes as u64 {
-        return Err(line.error(format!(
+        return Err(row.line.error(format!(
             "this line declares {count} points, more than a file of this size can hold; correct it"
         )));
     }
     Ok(count)
 }
 
-#[derive(Clone, Copy)]
-struct Layout {
-    x: usize,
-    y: usize,
-    columns: usize,
-}
-
-impl Layout {
-    const PLAIN: Self = Self {
-        x: 0,
-        y: 1,
-        columns: 2,
-    };
-
-    fn from_heading(line: Line<'_>) -> Option<Self> {
-        let names = line.fields().ok()?;
-        let column = |wanted: &str| {
-            (0..names.count).find(|&at| {
-                names
-                    .get(at)
-                    .is_some_and(|name| name.eq_ignore_ascii_case(wanted))
-            })
-        };
-        Some(Self {
-            x: column("x")?,
-            y: column("y")?,
-            columns: names.count,
-        })
+fn point(table: &Table<'_>, row: &Fields<'_>) -> Result<[f64; 2], ParseError> {
+    let ([x, y], width) = (table.required, table.width().unwrap_or(2));
+    if row.count > width {
+        return Err(row.line.error(format!(
+            "found {} fields, not {width}; write numbers as in 1234.5, and name any extra \
+             columns in a heading such as \"id,x,y\"",
+            row.count
+        )));
     }
-
-    /// Whether `line` is data, which under a heading may start with a name.
-    fn fits(self, line: Line<'_>) -> bool {
-        line.starts_with_number()
-            || line
-                .fields()
-                .is_ok_and(|fields| fields.real(self.x, "x").is_ok())
+    if row
+        .get(0)
+        .is_some_and(|name| name.eq_ignore_ascii_case("total"))
+    {
+        return Err(row
+            .line
+            .error("this looks like a row of totals; remove it, or rename the point"));
     }
-
-    fn point(self, fields: &Fields<'_>) -> Result<[f64; 2], ParseError> {
-        let Self { x, y, columns } = self;
-        if fields.count > columns {
-            return Err(fields.line.error(format!(
-                "found {} fields, not {columns}; write numbers as in 1234.5, and name any extra \
-                 columns in a heading such as \"id,x,y\"",
-                fields.count
-            )));
-        }
-        Ok([coordinate(fields, x, "x")?, coordinate(fields, y, "y")?])
-    }
+    Ok([coordinate(row, x, "x")?, coordinate(row, y, "y")?])
 }
 
 fn coordinate(fields: &Fields<'_>, column: usize, name: &str) -> Result<f64, ParseError> {

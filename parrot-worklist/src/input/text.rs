@@ -1,12 +1,12 @@
-//! From bytes to lines and fields, for every format.
+//! From bytes to lines, for every format.
 
 use std::borrow::Cow;
 
-use super::error::{ParseError, quoted};
+use super::ParseError;
 
-/// Fields beyond these are counted but not kept.
-const KEPT_FIELDS: usize = 16;
 const BYTE_ORDER_MARK: char = '\u{feff}';
+/// They look like comments, and stand where a value should.
+const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"];
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
@@ -40,36 +40,61 @@ pub(super) struct Line<'a> {
     pub number: usize,
     /// With its comment, and without the space around it.
     pub raw: &'a str,
+    /// Without its comment.
+    pub content: &'a str,
 }
 
-pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> {
+pub(super) fn lines(text: &str) -> impl Iterator<Item = Line<'_>> + Clone {
     // The mark starts every file of a concatenation, and DOS ends a file with Ctrl-Z.
     let is_padding = |c: char| c.is_whitespace() || c == BYTE_ORDER_MARK || c == '\x1a';
     let raws = text
         .lines()
         .flat_map(|line| line.trim_end_matches('\r').split('\r'));
-    raws.zip(1..).map(move |(raw, number)| Line {
-        number,
-        raw: raw.trim_matches(is_padding),
+    raws.zip(1..).map(move |(raw, number)| {
+        let raw = raw.trim_matches(is_padding);
+        Line {
+            number,
+            raw,
+            content: without_comment(raw),
+        }
     })
 }
 
+fn without_comment(line: &str) -> &str {
+    let bytes = line.as_bytes();
+    let mut in_quotes = false;
+    for (at, &byte) in bytes.iter().enumerate() {
+        in_quotes ^= byte == b'"';
+        let is_error = |error: &&str| line[at..].starts_with(error);
+        if !matches!(bytes[at..], [b'#' | b'%', ..] | [b'/', b'/', ..])
+            || SPREADSHEET_ERRORS.iter().any(is_error)
+        {
+            continue;
+        }
+        match bytes[..at] {
+            // A spreadsheet puts a comment that holds a comma in quotes.
+            [] | [b'"'] => return "",
+            [.., b' ' | b'\t'] if !in_quotes => return line[..at].trim_end(),
+            _ => {}
+        }
+    }
+    line
+}
+
 /// The lines after line `number` that hold more than a comment or separators.
-pub(super) fn filled_lines_after(text: &str, number: usize) -> impl Iterator<Item = Line<'_>> {
+pub(super) fn filled_lines_after(
+    text: &str,
+    number: usize,
+) -> impl Iterator<Item = Line<'_>> + Clone {
     lines(text)
         .skip(number)
         .filter(|line| line.words().next().is_some())
 }
 
-fn is_separator(c: char) -> bool {
-    c.is_whitespace() || c == ',' || c == ';'
-}
-
-fn unquote(field: &str) -> &str {
-    field
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-        .map_or(field, str::trim)
+/// Whether `word` is meant as a number, well-formed or not.
+pub(super) fn looks_numeric(word: &str) -> bool {
+    let digits = word.trim_start_matches(['\'', '(', '[', '$', '+', '-', '\u{2212}', '.']);
+    digits.starts_with(char::is_numeric) || word.parse::<f64>().is_ok()
 }
 
 impl<'a> Line<'a> {
@@ -77,130 +102,26 @@ impl<'a> Line<'a> {
         ParseError::new(self.number, message)
     }
 
-    fn content(self) -> &'a str {
-        let bytes = self.raw.as_bytes();
-        let starts_comment =
-            |&at: &usize| matches!(bytes[at..], [b'#' | b'%', ..] | [b'/', b'/', ..]);
-        match (0..bytes.len()).find(starts_comment) {
-            // A spreadsheet puts a comment that holds a comma in quotes.
-            Some(1) if bytes[0] == b'"' => "",
-            Some(comment) => &self.raw[..comment],
-            None => self.raw,
-        }
-    }
-
-    /// The pieces between separators, for lines whose layout need not be checked.
+    /// The pieces between separators and quotes, for telling what kind of line this is.
     pub fn words(self) -> impl Iterator<Item = &'a str> {
-        self.content()
+        let is_separator = |c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"');
+        self.content
             .split(is_separator)
-            .map(unquote)
             .filter(|word| !word.is_empty())
     }
 
-    /// Whether this is data rather than a title, well-formed or not.
-    pub fn starts_with_number(self) -> bool {
-        self.words().next().is_some_and(|word| {
-            let digits =
-                word.trim_start_matches(['"', '\'', '(', '[', '$', '+', '-', '\u{2212}', '.']);
-            digits.starts_with(char::is_numeric) || word.parse::<f64>().is_ok()
-        })
-    }
-
-    /// Splits a line of data. It refuses what could be read in two ways: an empty cell before a
-    /// full one, and a comma inside a number.
-    pub fn fields(self) -> Result<Fields<'a>, ParseError> {
-        let content = self.content().trim_end_matches(is_separator);
-        let mut fields = Fields {
-            line: self,
-            kept: [""; KEPT_FIELDS],
-            count: 0,
+    /// Whether this starts like a row of numbers, unlike "2D points" or "100 random points".
+    pub fn starts_as_data(self) -> bool {
+        let mut words = self.words();
+        let Some(first) = words.next().filter(|word| looks_numeric(word)) else {
+            return false;
         };
-        let delimiter = if content.contains(';') { ';' } else { ',' };
-        let delimited = content.contains(delimiter);
-        for cell in content.split(delimiter) {
-            let cell = unquote(cell.trim());
-            let before = fields.count;
-            cell.split_whitespace()
-                .for_each(|field| fields.push(unquote(field)));
-            if cell.is_empty() {
-                fields.push("");
-            }
-            let mixed =
-                fields.count > before + 1 && before < 3 && !cell.contains(char::is_alphabetic);
-            if delimited && mixed && !cell.contains(':') {
-                return Err(self.error(format!(
-                    "{} mixes spaces with '{delimiter}' between fields; use one separator, and \
-                     write numbers as in 1234.5",
-                    quoted(content)
-                )));
-            }
+        match (words.next(), words.next()) {
+            (None, _) => true,
+            (Some(second), _) if looks_numeric(second) => true,
+            // The same word twice stands for missing values.
+            (Some(second), Some(third)) => second == third || looks_numeric(third),
+            (Some(_), None) => !first.ends_with(char::is_alphabetic),
         }
-        Ok(fields)
     }
-}
-
-pub(super) struct Fields<'a> {
-    pub line: Line<'a>,
-    kept: [&'a str; KEPT_FIELDS],
-    pub count: usize,
-}
-
-impl<'a> Fields<'a> {
-    fn push(&mut self, field: &'a str) {
-        if let Some(slot) = self.kept.get_mut(self.count) {
-            *slot = field;
-        }
-        self.count += 1;
-    }
-
-    pub fn get(&self, column: usize) -> Option<&'a str> {
-        self.kept
-            .get(column)
-            .copied()
-            .filter(|field| !field.is_empty())
-    }
-
-    pub fn require(&self, column: usize, what: &str) -> Result<&'a str, ParseError> {
-        let missing = || format!("{what} is missing; add it as field {}", column + 1);
-        self.get(column).ok_or_else(|| self.line.error(missing()))
-    }
-
-    /// Reads a count, a label or a capacity.
-    pub fn whole(&self, column: usize, what: &str) -> Result<u64, ParseError> {
-        let field = self.require(column, what)?;
-        whole_number(field).ok_or_else(|| {
-            self.line.error(format!(
-                "{what} is {}; write a whole number from 0 to {}, in digits only",
-                quoted(field),
-                u64::MAX
-            ))
-        })
-    }
-
-    pub fn real(&self, column: usize, what: &str) -> Result<f64, ParseError> {
-        let field = self.require(column, what)?;
-        let parsed = field
-            .parse()
-            .or_else(|_| field.replace('\u{2212}', "-").parse());
-        parsed
-            .ok()
-            .filter(|value: &f64| value.is_finite())
-            .ok_or_else(|| {
-                self.line.error(format!(
-                    "{what} is {}; write a number such as -1234.5",
-                    quoted(field)
-                ))
-            })
-    }
-}
-
-/// Also takes `3.0` and `3e2`, as numerical tools write whole numbers, while they are exact.
-fn whole_number(field: &str) -> Option<u64> {
-    const EXACT_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
-    field.parse().ok().or_else(|| {
-        // In much of the world `1.000` is a thousand.
-        let maybe_thousands = field.split_once('.').is_some_and(|(_, rest)| rest == "000");
-        let value: f64 = field.parse().ok().filter(|_| !maybe_thousands)?;
-        (value.fract() == 0.0 && (0.0..EXACT_BELOW).contains(&value)).then_some(value as u64)
-    })
 }

@@ -131,6 +131,13 @@ fn what_other_tools_write_is_read() {
         "1.0 2e0",
         "1,2,5,2014-03-01 10:00",
         "p,q\n1,2",
+        "\"1\"\t\"2\"",
+        "weight,target,source\n9,2,1",
+        "1 2 {'weight': 3, 'colour': 'red'}",
+        "1 2;",
+        ",Node_1,Node_2\n0,1,2",
+        "2014 road network\n1 2",
+        "Roads from A to B\n1 2",
     ] {
         assert_eq!(
             parse_graph(text.as_bytes()).unwrap().edges(),
@@ -139,6 +146,12 @@ fn what_other_tools_write_is_read() {
         );
     }
     for text in [
+        "name,x,y\n\"Mill #2, east\",1,-2",
+        "name\tx\ty\nOld mill\t1\t-2",
+        "name,x,y\nPier #3,1,-2",
+        "id,Y (m),X (m)\n7,-2,1",
+        "2D points\n1 -2",
+        "x;y\nm;m\n1;-2",
         "x and y in metres\n1 -2",
         "y,x\n\u{2212}2,+1",
         "pbbs_sequencePoint2d\n1e0 -2.",

@@ -43,7 +43,11 @@ pub fn under_load<T>(work: impl FnOnce() -> T) -> T {
     let (done, start) = (AtomicBool::new(false), Instant::now());
     thread::scope(|scope| {
         for _ in 0..2 {
-            scope.spawn(|| while !done.load(Relaxed) && start.elapsed() < TIMEOUT {});
+            scope.spawn(|| {
+                while !done.load(Relaxed) && start.elapsed() < TIMEOUT {
+                    std::hint::spin_loop();
+                }
+            });
         }
         let outcome = panic::catch_unwind(panic::AssertUnwindSafe(work));
         done.store(true, Relaxed);

@@ -1,0 +1,120 @@
+//! Files without a header of their own: telling titles and a heading from the rows of data.
+
+use super::ParseError;
+use super::fields::{Fields, KEPT_FIELDS, separator_of};
+use super::text::{self, Line, looks_numeric};
+
+/// A line is a heading only if one of the next few fits it.
+const ROWS_TO_CONFIRM: usize = 4;
+
+pub(super) struct Table<'a> {
+    text: &'a str,
+    /// The number of the last line before the rows.
+    preamble: usize,
+    heading: Option<Fields<'a>>,
+    /// Where the two columns that every row needs are.
+    pub required: [usize; 2],
+}
+
+impl<'a> Table<'a> {
+    /// `names` lists what a heading may call each of the two required columns.
+    pub fn new(text: &'a str, names: [&[&str]; 2]) -> Self {
+        let mut table = Self {
+            text,
+            preamble: 0,
+            heading: None,
+            required: [0, 1],
+        };
+        let mut lines = text::filled_lines_after(text, 0);
+        while let Some(line) = lines.next().filter(|&line| !is_row(line)) {
+            table.preamble = line.number;
+            let heading = line.fields();
+            let [Some(first), Some(second)] = names.map(|names| find(&heading, names)) else {
+                continue;
+            };
+            // A title such as "x and y in metres" is no heading.
+            let least = if line.raw.contains([',', ';', '\t']) {
+                first.max(second) + 1
+            } else {
+                heading.count
+            };
+            let widths = least..=heading.count;
+            let headed = Self {
+                heading: Some(heading),
+                required: [first, second],
+                ..table
+            };
+            let fits = |row| widths.contains(&headed.split(row).count);
+            if lines.clone().take(ROWS_TO_CONFIRM).any(fits) {
+                return headed;
+            }
+        }
+        table
+    }
+
+    /// The column that the heading gives one of these names.
+    pub fn column(&self, names: &[&str]) -> Option<usize> {
+        find(self.heading.as_ref()?, names)
+    }
+
+    pub fn width(&self) -> Option<usize> {
+        self.heading.as_ref().map(|heading| heading.count)
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Fields<'a>> {
+        let lines = text::filled_lines_after(self.text, self.preamble);
+        // Units may follow the heading.
+        let rows = lines.skip_while(|line| !is_row(*line) && !line.raw.contains(char::is_numeric));
+        rows.map(|row| self.split(row))
+    }
+
+    /// Adds a second remedy to an error in a first row that may not be meant as one.
+    pub fn explain(&self, error: ParseError) -> ParseError {
+        let first = self.rows().next().map(|row| row.line);
+        let may_be_title =
+            |line: Line<'_>| line.number == error.line() && !line.words().all(looks_numeric);
+        match self.heading.is_none() && first.is_some_and(may_be_title) {
+            true => error.or_else("start the line with # if it is a title"),
+            false => error,
+        }
+    }
+
+    fn split(&self, row: Line<'a>) -> Fields<'a> {
+        let Some(heading) = &self.heading else {
+            return row.fields();
+        };
+        let split = |text: &'a str| {
+            let fields = Fields::split(row, text, separator_of(text));
+            // Under a heading with tabs, a field may hold spaces or be empty.
+            let tabbed = || heading.line.content.contains('\t') && text.contains('\t');
+            match fields.count != heading.count && tabbed() {
+                true => Fields::split(row, text, Some('\t')),
+                false => fields,
+            }
+        };
+        let fields = split(row.content);
+        // What looked like a comment may be part of a name, as in "Pier #3".
+        if self.required.iter().any(|&column| column >= fields.count) {
+            let whole = split(row.raw);
+            if whole.count == heading.count {
+                return whole;
+            }
+        }
+        fields
+    }
+}
+
+/// A line with one word before several numbers is a damaged row more likely than a title.
+fn is_row(line: Line<'_>) -> bool {
+    line.starts_as_data() || line.words().count() > 2 && line.words().skip(1).all(looks_numeric)
+}
+
+/// Case, punctuation and a unit in brackets do not count: `Node_1` is `node1`, and `X (m)` is `x`.
+fn find(heading: &Fields<'_>, names: &[&str]) -> Option<usize> {
+    let matches = |field: &str| {
+        let name = field.chars().take_while(|c| !matches!(c, '(' | '['));
+        let name = String::from_iter(name.filter(|c| c.is_alphanumeric()));
+        names.iter().any(|known| known.eq_ignore_ascii_case(&name))
+    };
+    (0..KEPT_FIELDS).find(|&column| heading.get(column).is_some_and(matches))
+}
