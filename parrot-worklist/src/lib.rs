@@ -48,3 +48,7 @@ pub use scheduler::{Scheduler, UnknownScheduler};
 pub use stats::Stats;
 pub use task::{Commit, Conflict, Growth, Inspect, Ready, Step};
 pub use worklist::{Worklist, for_each};
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/worklist.md")]
+struct Guide;

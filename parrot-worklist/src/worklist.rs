@@ -14,7 +14,7 @@ use crate::{Inspect, Scheduler, Stats, Step};
 ///
 /// If the operator panics, the panic resumes here once every thread has left the operator. The
 /// remaining tasks are dropped. `data` keeps the commits made so far, which ones being unspecified,
-/// and can be used again.
+/// and can be used again. An arena may also keep new elements that are still `T::default()`.
 ///
 /// # Examples
 ///

@@ -54,9 +54,10 @@ impl<T> From<Vec<T>> for MarkedArray<T> {
     ///
     /// If there are 2³² elements or more.
     fn from(values: Vec<T>) -> Self {
-        let marks = (0..checked_len(values.len())).map(|_| AtomicU32::new(FREE));
+        // Zeroed memory comes untouched, so its pages are faulted in by the threads that use them.
+        let marks = vec![FREE; checked_len(values.len()) as usize];
         Self {
-            marks: marks.collect(),
+            marks: marks.into_iter().map(AtomicU32::new).collect(),
             values,
             watermark: FREE,
         }

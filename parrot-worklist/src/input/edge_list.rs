@@ -24,10 +24,12 @@ const WEIGHT: &[&str] = &["capacity", "weight"];
 
 pub(super) fn parse(text: &str) -> Result<GraphFile, ParseError> {
     let mut labelled = Vec::new();
-    let mut capacities = Capacities::Unknown;
     let table = Table::new(text, [&ENDS.map(|[from, _]| from), &ENDS.map(|[_, to]| to)]);
     let [from, to] = table.required;
-    let weight = table.column(WEIGHT).unwrap_or(from.max(to) + 1);
+    let (weight, mut capacities) = match table.column(WEIGHT) {
+        Some(column) => (column, Capacities::Given(Vec::new())),
+        None => (from.max(to) + 1, Capacities::Unknown),
+    };
     for row in table.rows() {
         let node = |column, what| {
             row.whole(column, what)

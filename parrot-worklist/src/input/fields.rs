@@ -76,7 +76,10 @@ impl<'a> Fields<'a> {
     }
 
     pub fn require(&self, column: usize, what: &str) -> Result<&'a str, ParseError> {
-        let missing = || format!("{what} is missing; add it as field {}", column + 1);
+        let missing = || match self.line.content.matches('"').count() % 2 {
+            0 => format!("{what} is missing; add it as field {}", column + 1),
+            _ => format!("{what} is missing after a lone quote; keep each row on one line"),
+        };
         self.get(column).ok_or_else(|| self.line.error(missing()))
     }
 

@@ -12,6 +12,8 @@ pub(super) struct Table<'a> {
     /// The number of the last line before the rows.
     preamble: usize,
     heading: Option<Fields<'a>>,
+    /// The heading's, unless that is spaces.
+    separator: Option<char>,
     /// Where the two columns that every row needs are.
     pub required: [usize; 2],
 }
@@ -23,6 +25,7 @@ impl<'a> Table<'a> {
             text,
             preamble: 0,
             heading: None,
+            separator: None,
             required: [0, 1],
         };
         let mut lines = text::filled_lines_after(text, 0);
@@ -33,7 +36,9 @@ impl<'a> Table<'a> {
                 continue;
             };
             // A title such as "x and y in metres" is no heading.
-            let least = if line.raw.contains([',', ';', '\t']) {
+            let tab = line.content.contains('\t').then_some('\t');
+            let separator = separator_of(line.content).or(tab);
+            let least = if separator.is_some() {
                 first.max(second) + 1
             } else {
                 heading.count
@@ -41,6 +46,7 @@ impl<'a> Table<'a> {
             let widths = least..=heading.count;
             let headed = Self {
                 heading: Some(heading),
+                separator,
                 required: [first, second],
                 ..table
             };
@@ -85,11 +91,13 @@ impl<'a> Table<'a> {
         };
         let split = |text: &'a str| {
             let fields = Fields::split(row, text, separator_of(text));
-            // Under a heading with tabs, a field may hold spaces or be empty.
-            let tabbed = || heading.line.content.contains('\t') && text.contains('\t');
-            match fields.count != heading.count && tabbed() {
-                true => Fields::split(row, text, Some('\t')),
-                false => fields,
+            if fields.count == heading.count {
+                return fields;
+            }
+            // A field may be empty, or hold a separator other than the heading's.
+            match self.separator.filter(|&separator| text.contains(separator)) {
+                None => fields,
+                separator => Fields::split(row, text, separator),
             }
         };
         let fields = split(row.content);

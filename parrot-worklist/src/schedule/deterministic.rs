@@ -75,22 +75,15 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         let operator = self.operator;
         self.lanes.divide(size);
         self.lanes.each_timed(|lane| {
-            let mut kept = Cursor::default();
-            for rank in lane.share.clone() {
-                let ticket = Ticket {
-                    id: id_at(rank),
-                    mark: highest - rank as u32,
-                };
-                let waiting = lane.workspace.suspended.len();
-                // SAFETY: the views last for the round, and nothing writes in this phase. The
-                // continuations are gone when the round ends, or `advance` unwinds.
-                unsafe { lane.attempt(operator, tasks, views, Isolation::Deferred, ticket) };
-                if lane.workspace.suspended.len() == waiting {
-                    lane.workspace.log.truncate(kept);
-                } else {
-                    kept = lane.workspace.log.end();
-                }
-            }
+            // Working out the ids first keeps that off the path from one task to the next.
+            let mut ids = std::mem::take(&mut lane.ids);
+            ids.clear();
+            ids.extend(lane.share.clone().map(&id_at));
+            let first_mark = highest - lane.share.start as u32;
+            // SAFETY: the views last for the round, and nothing writes in this phase. The
+            // continuations are gone when the round ends, or `advance` unwinds.
+            unsafe { lane.inspect::<D>(operator, tasks, views, &ids, first_mark) };
+            lane.ids = ids;
             // SAFETY: the log is this round's.
             unsafe { lane.raise_marks() };
         });
@@ -136,5 +129,40 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             }
         }
         granted
+    }
+}
+
+impl<Task> Lane<Task> {
+    /// Runs the tasks `ids` up to their failsafe points, with marks that fall from `first_mark`.
+    ///
+    /// As a function of its own, it tells the compiler that no task changes the arguments.
+    ///
+    /// # Safety
+    ///
+    /// As for `Inspect::new`, under `Isolation::Deferred`.
+    #[inline(never)]
+    unsafe fn inspect<'env, D: Data>(
+        &mut self,
+        operator: &impl Operator<'env, Task, D>,
+        tasks: &[Task],
+        views: D::Views<'static>,
+        ids: &[u32],
+        first_mark: u32,
+    ) {
+        let mut kept = Cursor::default();
+        for (&id, rank) in ids.iter().zip(0..) {
+            let ticket = Ticket {
+                id,
+                mark: first_mark - rank,
+            };
+            let waiting = self.workspace.suspended.len();
+            // SAFETY: the caller's promise.
+            unsafe { self.attempt(operator, tasks, views, Isolation::Deferred, ticket) };
+            if self.workspace.suspended.len() == waiting {
+                self.workspace.log.truncate(kept);
+            } else {
+                kept = self.workspace.log.end();
+            }
+        }
     }
 }

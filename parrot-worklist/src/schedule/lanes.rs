@@ -23,6 +23,8 @@ pub(super) struct Lane<Task> {
     pub number: u32,
     /// The lane's positions within the round.
     pub share: Range<usize>,
+    /// Room for the ids of the tasks at those positions.
+    pub ids: Vec<u32>,
     /// The end of the share, if the lane stopped early.
     pub untried: Range<usize>,
     pub workspace: Workspace<Task>,
@@ -42,6 +44,7 @@ impl<Task> Lane<Task> {
         Self {
             number: number as u32,
             share: 0..0,
+            ids: Vec::new(),
             untried: 0..0,
             workspace: Workspace::new(),
             losers: Vec::new(),

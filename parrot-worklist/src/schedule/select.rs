@@ -20,6 +20,7 @@ impl Span {
         high: 0,
     };
 
+    #[inline]
     pub fn union(self, other: Self) -> Self {
         Self {
             low: self.low.min(other.low),
@@ -27,6 +28,7 @@ impl Span {
         }
     }
 
+    #[inline]
     fn of(mark: Mark) -> Self {
         Self {
             low: mark.address(),

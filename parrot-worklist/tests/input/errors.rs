@@ -132,6 +132,7 @@ fn unusable_capacities() {
         |bytes| parse_graph(bytes).unwrap().capacities(),
         &[
             ("1 2 3\n2 3 -1\n", 2, "the capacity is \"-1\""),
+            ("from,to,capacity\n1,2,\n", 2, "the capacity is missing"),
             ("1 2 0.5\n", 1, "a whole number"),
             ("1 2 3\n2 3\n", 2, "the capacity is missing"),
             ("1 2\n2 3 4\n", 2, "earlier ones have none"),
@@ -153,6 +154,7 @@ fn malformed_point_lists() {
             ("1,5 2,5\n", 1, "as in 1234.5"),
             ("1,5;2,5\n", 1, "x is \"1,5\""),
             ("name,x,y\nwell,(1),2\nmill,3,4\n", 2, "x is \"(1)\""),
+            ("name,x,y\na,1,2\n\"b\nc\",3,4\n", 3, "on one line"),
             ("2014 survey\n1 2\n", 1, "with # if it is a title"),
             ("name,x,y\nwell,1,2\nTotal,1,2\n", 3, "a row of totals"),
             ("3\n0 0\n", 1, "declares 3 points and the file has 1"),

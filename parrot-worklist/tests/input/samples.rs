@@ -150,6 +150,7 @@ fn what_other_tools_write_is_read() {
         "name\tx\ty\nOld mill\t1\t-2",
         "name,x,y\nPier #3,1,-2",
         "id,Y (m),X (m)\n7,-2,1",
+        "name,x,y\nMill &amp; ford,1,-2",
         "2D points\n1 -2",
         "x;y\nm;m\n1;-2",
         "x and y in metres\n1 -2",
