@@ -1,5 +1,6 @@
-use rayon::iter::IndexedParallelIterator as _;
+use rayon::iter::{IndexedParallelIterator as _, ParallelIterator as _};
 
+use super::stride::Stride;
 use super::{IntoParallelIterator, ParallelIterator, Source};
 
 /// The counterpart of [`rayon::iter::IndexedParallelIterator`]: an iterator of known length.
@@ -21,7 +22,18 @@ pub trait IndexedParallelIterator: ParallelIterator {
     where
         Z: IntoParallelIterator<Iter: IndexedParallelIterator>,
     {
-        Source(self.into_rayon().zip(other.into_par_iter().into_rayon()))
+        // Cut to length first, or the longer side could produce items that are then left out.
+        let other = other.into_par_iter().into_rayon();
+        let len = self.len().min(other.len());
+        Source(self.into_rayon().take(len).zip(other.take(len)))
+    }
+
+    /// Follows the items with those of `other`.
+    fn chain<C>(self, other: C) -> impl IndexedParallelIterator<Item = Self::Item>
+    where
+        C: IntoParallelIterator<Item = Self::Item, Iter: IndexedParallelIterator>,
+    {
+        Source(self.into_rayon().chain(other.into_par_iter().into_rayon()))
     }
 
     /// Reverses the items.
@@ -29,11 +41,16 @@ pub trait IndexedParallelIterator: ParallelIterator {
         Source(self.into_rayon().rev())
     }
 
-    /// Keeps every `step`th item, from the first. Panics if `step` is 0.
+    /// Keeps every `step`th item, from the first, and never produces the others. Panics if `step`
+    /// is 0.
     #[track_caller]
     fn step_by(self, step: usize) -> impl IndexedParallelIterator<Item = Self::Item> {
         assert!(step != 0, "`step_by` needs a step of at least 1");
-        Source(self.into_rayon().step_by(step))
+        Source(Stride {
+            span: self.len(),
+            base: self.into_rayon(),
+            step,
+        })
     }
 
     /// Keeps the first `count` items. The others are never produced.
@@ -56,5 +73,11 @@ pub trait IndexedParallelIterator: ParallelIterator {
     /// Tries to hand a thread at most `max` items at a time.
     fn with_max_len(self, max: usize) -> impl IndexedParallelIterator<Item = Self::Item> {
         Source(self.into_rayon().with_max_len(max))
+    }
+
+    /// Replaces the contents of `target` with the items, in order.
+    #[track_caller]
+    fn collect_into_vec(self, target: &mut Vec<Self::Item>) {
+        *target = self.collect();
     }
 }

@@ -15,6 +15,7 @@ mod indexed;
 mod parallel;
 mod range;
 mod sources;
+mod stride;
 
 pub use self::adaptors::{Map, Source};
 pub(crate) use self::consumers::ForEach;

@@ -129,6 +129,36 @@ pub trait ParallelIterator: Sized + Send {
         C::from_iter(concatenate(self.drive(&Collect, Location::caller())))
     }
 
+    /// Gathers the two halves of the pairs apart, each in order.
+    #[track_caller]
+    fn unzip<A, B, FromA, FromB>(self) -> (FromA, FromB)
+    where
+        Self: ParallelIterator<Item = (A, B)>,
+        FromA: Default + Extend<A>,
+        FromB: Default + Extend<B>,
+    {
+        self.collect::<Vec<_>>().into_iter().unzip()
+    }
+
+    /// Gathers the items that satisfy `predicate`, and the rest, each in order.
+    #[track_caller]
+    fn partition<A, B, P>(self, predicate: P) -> (A, B)
+    where
+        A: Default + Extend<Self::Item>,
+        B: Default + Extend<Self::Item>,
+        P: Fn(&Self::Item) -> bool + Send + Sync,
+    {
+        let judged: Vec<_> = self.map(|item| (predicate(&item), item)).collect();
+        let (mut accepted, mut rest) = (A::default(), B::default());
+        for (satisfies, item) in judged {
+            match satisfies {
+                true => accepted.extend([item]),
+                false => rest.extend([item]),
+            }
+        }
+        (accepted, rest)
+    }
+
     /// Combines the items in order, in a fixed tree whose leaves each start from `identity()`.
     #[track_caller]
     fn reduce<I, F>(self, identity: I, combine: F) -> Self::Item

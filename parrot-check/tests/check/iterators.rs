@@ -28,6 +28,25 @@ fn adaptors_keep_the_sequential_order() {
 }
 
 #[test]
+fn items_that_are_left_out_are_never_produced() {
+    passes((vec![(18, 3), (12, 2), (6, 1), (0, 0)], 4), || {
+        let calls = Counter::new(0);
+        let counted = (0..100).into_par_iter().map(|n| (calls.increment(), n).1);
+        let mut kept = Vec::new();
+        (counted.step_by(6).zip(0..4).rev()).collect_into_vec(&mut kept);
+        (kept, calls.get())
+    });
+}
+
+#[test]
+fn chains_unzip_and_partition_in_order() {
+    let (odd, even): (Vec<_>, Vec<_>) =
+        (0..3).into_par_iter().chain(7..9).partition(|n| n % 2 == 1);
+    let pairs = odd.into_par_iter().zip(even);
+    assert_eq!(pairs.unzip(), (vec![1, 7], vec![0, 2]));
+}
+
+#[test]
 fn consumers_give_the_sequential_results() {
     same_as_sequential! {
         sum::<i64>();
