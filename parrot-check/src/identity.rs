@@ -1,6 +1,7 @@
 //! The identity of a checked object, and the two ways in which an operation on it is announced.
 
 use std::cell::Cell;
+use std::fmt;
 use std::hash::Hash;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -16,7 +17,6 @@ const KEY_STRIPE_BITS: u8 = 12;
 ///
 /// A type with a [`commutative`](crate::commutative) impl block keeps one in a field. It moves
 /// with the object, and its clone is the identity of a new object.
-#[derive(Debug)]
 pub struct Identity {
     id: u64,
     made: Site,
@@ -99,6 +99,13 @@ impl Default for Identity {
 impl Clone for Identity {
     fn clone(&self) -> Self {
         Self::made_at(self.made)
+    }
+}
+
+impl fmt::Debug for Identity {
+    /// Leaves out the numbers, which depend on the schedule.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Identity({})", self.made)
     }
 }
 

@@ -1,3 +1,4 @@
+use std::fmt;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,7 +9,6 @@ use crate::{Identity, commutative};
 /// It is one shared word. For a count raised in a hot loop, [`Reduction::sum`] is faster.
 ///
 /// [`Reduction::sum`]: crate::Reduction::sum
-#[derive(Debug)]
 pub struct Counter {
     identity: Identity,
     value: AtomicI64,
@@ -81,5 +81,12 @@ impl Clone for Counter {
             identity: self.identity.clone(),
             value: AtomicI64::new(self.get()),
         }
+    }
+}
+
+impl fmt::Debug for Counter {
+    /// Reads the value.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Counter").field(&self.get()).finish()
     }
 }

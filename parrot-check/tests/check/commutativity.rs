@@ -98,6 +98,16 @@ fn operations_on_different_keys_do_not_conflict() {
 }
 
 #[test]
+fn debug_text_shows_nothing_unchecked() {
+    fails(&["increment", "get"], || {
+        let count = Counter::new(0);
+        join(|| count.increment(), || format!("{count:?}"))
+    });
+    let [first, second] = [(); 2].map(|()| format!("{:?}", Identity::new()));
+    assert_eq!(first, second);
+}
+
+#[test]
 fn library_types_gather_from_parallel_tasks() {
     let expected = (
         Some(0),
