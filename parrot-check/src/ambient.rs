@@ -13,6 +13,10 @@ pub(crate) const WATCHING: u8 = 2;
 pub(crate) const MUTED: u8 = 4;
 /// Parallel constructs run their tasks on this thread, one after another.
 pub(crate) const SERIAL: u8 = 8;
+/// An isolated future is running, and shares nothing with other threads.
+pub(crate) const ALONE: u8 = 16;
+/// The flags that govern how tasks run, whether or not they are checked.
+pub(crate) const SCHEDULING: u8 = SERIAL | ALONE;
 
 /// What a task hands down to the tasks that it starts.
 #[derive(Clone, Copy, Debug, Default)]

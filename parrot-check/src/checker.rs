@@ -4,7 +4,7 @@ use std::panic::{self, Location};
 use std::sync::Arc;
 
 use crate::access::Site;
-use crate::ambient::{self, Ambient, SERIAL};
+use crate::ambient::{self, Ambient, SCHEDULING, SERIAL};
 use crate::position::Kind;
 use crate::report::Report;
 use crate::session::Session;
@@ -103,9 +103,9 @@ impl Checker {
     #[track_caller]
     pub fn run<R: Send>(&self, program: impl FnOnce() -> R + Send) -> Result<R, Report> {
         let site = Location::caller();
-        let serial = ambient::flags() & SERIAL;
-        if self.threads == 0 || serial != 0 {
-            return self.run_here(site, serial, program);
+        let flags = ambient::flags() & SCHEDULING;
+        if self.threads == 0 || flags & SERIAL != 0 {
+            return self.run_here(site, flags, program);
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads);
         let pool = pool.build().unwrap_or_else(|error| {

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::{panic, thread};
 
 use crate::access::Site;
-use crate::ambient::{Ambient, MUTED, SERIAL, WATCHING};
+use crate::ambient::{Ambient, MUTED, SCHEDULING, SERIAL, WATCHING};
 use crate::engine::log::{Log, Meeting};
 use crate::identity::fresh_id;
 use crate::permit::holder;
@@ -139,7 +139,7 @@ impl Fork {
     /// Runs a closure that combines results between branches, where no task is installed.
     pub fn unchecked<R>(&self, combine: impl FnOnce() -> R) -> R {
         let ambient = Ambient {
-            flags: self.ambient.flags & SERIAL,
+            flags: self.ambient.flags & SCHEDULING,
             ..self.ambient
         };
         let _restore = ambient.enter();

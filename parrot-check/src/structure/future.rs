@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use crate::access::Site;
-use crate::ambient::{Ambient, SERIAL};
+use crate::ambient::{ALONE, Ambient, SERIAL};
 use crate::identity::fresh_id;
 use crate::permit::holder;
 use crate::position::Kind;
@@ -140,7 +140,7 @@ fn clone_into_realm<A: Clone>(arguments: &A, realm: u64) -> A {
 fn run<R>(session: Option<Arc<Session>>, site: Site, body: impl FnOnce() -> R) -> Ending<R> {
     let Some(session) = session else {
         let serial = Ambient {
-            flags: SERIAL,
+            flags: SERIAL | ALONE,
             ..Ambient::default()
         };
         return Ending {
@@ -148,7 +148,7 @@ fn run<R>(session: Option<Arc<Session>>, site: Site, body: impl FnOnce() -> R) -
             realms: HashSet::default(),
         };
     };
-    let verdict = session.run(Kind::Future, site, SERIAL, body);
+    let verdict = session.run(Kind::Future, site, SERIAL | ALONE, body);
     let result = verdict.map_err(|report| {
         let mut least = session.futures.report.lock();
         *least = least.take().into_iter().chain([report]).min();

@@ -6,8 +6,10 @@ use parrot_check::prelude::*;
 use parrot_check::{Checker, Engine, ReportKind};
 
 use crate::harness::{
-    every_checker, fails, on_each_pool, one_report, panic_message, passes, raise,
+    every_checker, fails, on_each_pool, one_report, panic_message, passes, raise, tree,
+    with_timeout,
 };
+use crate::permits::Handshake;
 
 #[test]
 fn a_future_owns_its_arguments_what_it_makes_and_what_its_futures_return() {
@@ -76,6 +78,22 @@ fn futures_recurse_and_cross_loops_without_deadlock() {
             .map(|future| future.get())
             .sum::<u32>()
     });
+}
+
+#[test]
+fn a_section_can_wait_for_a_future_that_has_sections() {
+    let handshake = Arc::new(Handshake::default());
+    let program = || {
+        let future = spawn_future(Arc::clone(&handshake), |handshake| {
+            handshake.let_the_other_go();
+            isolated(|| 7)
+        });
+        isolated(|| {
+            handshake.go(|| ());
+            future.get()
+        })
+    };
+    assert_eq!(with_timeout(|| tree().threads(2).run(program)), Ok(7));
 }
 
 #[test]
