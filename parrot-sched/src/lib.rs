@@ -30,6 +30,7 @@ mod objects;
 mod outside;
 mod request;
 mod scheduler;
+pub mod steering;
 mod thread;
 mod timers;
 mod waiting;

@@ -58,7 +58,7 @@ pub(crate) enum Step {
 #[repr(C)]
 pub struct Scheduler {
     /// The thread that kept its turn. It comes before all of `rotation`, and is not in it.
-    keeper: Option<u32>,
+    pub(crate) keeper: Option<u32>,
     pub(crate) rotation: BinaryHeap<Reverse<Seat>>,
     /// The clock of the latest turn.
     now: u64,
@@ -216,7 +216,7 @@ impl Scheduler {
     }
 
     /// Takes the next turn, if it is ready.
-    fn step(&mut self, host: &mut impl Host) -> bool {
+    pub(crate) fn step(&mut self, host: &mut impl Host) -> bool {
         if let Some(slot) = self.due_timer() {
             return self.try_timer(slot, host);
         }
@@ -373,6 +373,12 @@ impl Scheduler {
             arrival: self.arrivals,
             slot,
         }));
+    }
+
+    /// Takes a thread's place in the rotation away. The caller gives it another.
+    pub(crate) fn unseat(&mut self, slot: u32) {
+        self.keeper.take_if(|keeper| *keeper == slot);
+        self.rotation.retain(|seat| seat.0.slot != slot);
     }
 
     pub(crate) fn christen(&mut self, slot: u32, host: &mut impl Host) {

@@ -26,7 +26,7 @@ impl Scheduler {
         }
     }
 
-    pub(super) fn sem_value(&self, key: Key, initial: u32) -> u32 {
+    pub(crate) fn sem_value(&self, key: Key, initial: u32) -> u32 {
         match self.objects.get(&key).map(|object| &object.state) {
             Some(State::Semaphore(value)) => *value,
             _ => initial,
