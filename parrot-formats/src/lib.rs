@@ -8,6 +8,7 @@ pub mod hints;
 pub mod location;
 pub mod measurement;
 pub mod message;
+pub mod replay;
 pub mod report;
 pub mod settings;
 mod text;

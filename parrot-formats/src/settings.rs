@@ -27,6 +27,8 @@ pub const MEASURE: &str = "PARROT_MEASURE";
 pub const COMMAND: &str = "PARROT_COMMAND";
 /// Set by the command: suggest tuning after a badly serialized run.
 pub const ADVISE: &str = "PARROT_ADVISE";
+/// Set by the command: the memory that it shares with a run that it steers.
+pub const EXPLORE: &str = "PARROT_EXPLORE";
 
 /// The default of [`TURN_NS`], from the paper.
 pub const DEFAULT_TURN_NS: u64 = 3000;
@@ -71,6 +73,7 @@ pub struct Settings {
     pub measure: Option<PathBuf>,
     pub command: Option<PathBuf>,
     pub advise: bool,
+    pub explore: Option<PathBuf>,
 }
 
 /// A variable with a value that it does not accept.
@@ -131,6 +134,7 @@ impl Settings {
             measure: path(MEASURE),
             command: path(COMMAND),
             advise: switch(ADVISE)?,
+            explore: path(EXPLORE),
         })
     }
 
@@ -158,6 +162,7 @@ impl Settings {
             (MEASURE, path(&self.measure)),
             (COMMAND, path(&self.command)),
             (ADVISE, word(self.advise, "1")),
+            (EXPLORE, path(&self.explore)),
         ]
     }
 }

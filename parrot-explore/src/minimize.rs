@@ -1,0 +1,141 @@
+//! Makes a failing schedule easier to read: few preemptions, then few switches, then few steps.
+//!
+//! Each attempt rearranges the best schedule so far, and is run as a guide rather than as orders,
+//! so it need not be a possible schedule.
+
+use parrot_sched::steering::{Actor, Choice};
+
+use crate::Run;
+
+/// What came of running a guide.
+pub enum Attempt {
+    /// The run failed in the same way.
+    Failed(Run),
+    /// It did not.
+    Passed,
+    /// There is no more time.
+    GiveUp,
+}
+
+/// The simplest run found that fails as `failing` does. `attempt` runs a
+/// [`Tail::Guided`](crate::Tail::Guided).
+pub fn minimize(failing: Run, attempt: impl FnMut(Vec<Choice>) -> Attempt) -> Run {
+    let mut search = Search {
+        stretches: stretches(&failing),
+        best: failing,
+        attempt,
+    };
+    loop {
+        let before = complexity(&search.best);
+        if search.pass().is_none() || complexity(&search.best) == before {
+            return search.best;
+        }
+    }
+}
+
+/// Steps in a row by one actor.
+type Stretch = Vec<Choice>;
+
+fn stretches(run: &Run) -> Vec<Stretch> {
+    let stretches = run.steps.chunk_by(|a, b| a.choice.actor == b.choice.actor);
+    let choices = stretches.map(|steps| steps.iter().map(|step| step.choice).collect());
+    choices.collect()
+}
+
+fn complexity(run: &Run) -> (usize, usize, usize) {
+    let pairs = run.steps.windows(2);
+    let switches = pairs.filter(|pair| pair[0].choice.actor != pair[1].choice.actor);
+    (run.preemptions(), switches.count(), run.steps.len())
+}
+
+struct Search<F> {
+    best: Run,
+    stretches: Vec<Stretch>,
+    attempt: F,
+}
+
+/// Each method gives `None` when it is time to give up.
+impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
+    fn pass(&mut self) -> Option<()> {
+        self.cut_tail()?;
+        let mut width = self.stretches.len();
+        while width > 1 {
+            self.gather(width)?;
+            width = if width > 4 {
+                width.div_ceil(2)
+            } else {
+                width - 1
+            };
+        }
+        self.leave_out_actors()
+    }
+
+    /// Says whether the guide made for a simpler failure.
+    fn improve(&mut self, guide: Vec<Choice>) -> Option<bool> {
+        match (self.attempt)(guide) {
+            Attempt::Failed(run) if complexity(&run) < complexity(&self.best) => {
+                (self.stretches, self.best) = (stretches(&run), run);
+                Some(true)
+            }
+            Attempt::GiveUp => None,
+            _ => Some(false),
+        }
+    }
+
+    fn cut_tail(&mut self) -> Option<()> {
+        let mut kept = 0;
+        while let Some(next) = self.stretches.get(kept) {
+            let guide = [self.stretches[..kept].concat(), vec![next[0]]].concat();
+            if self.improve(guide)? {
+                break;
+            }
+            kept += 1 + kept / 4;
+        }
+        Some(())
+    }
+
+    /// In each window of `width` stretches, brings each actor's steps together: at its first
+    /// stretch, or else at its last. A window of two is swapped.
+    fn gather(&mut self, width: usize) -> Option<()> {
+        let mut start = 0;
+        while start + 1 < self.stretches.len() {
+            for at_last in [false, true] {
+                let end = self.stretches.len().min(start + width);
+                let Some(window) = self.stretches.get(start..end) else {
+                    break;
+                };
+                let place = |actor: Actor| {
+                    let is_its = |stretch: &Stretch| stretch[0].actor == actor;
+                    if at_last {
+                        window.iter().rposition(is_its)
+                    } else {
+                        window.iter().position(is_its)
+                    }
+                };
+                let mut changed = self.stretches.clone();
+                changed[start..end].sort_by_cached_key(|stretch| place(stretch[0].actor));
+                if width == 2 && at_last {
+                    changed[start..end].reverse();
+                }
+                if changed != self.stretches && self.improve(changed.concat())? {
+                    break;
+                }
+            }
+            start += (width / 2).max(1);
+        }
+        Some(())
+    }
+
+    /// An actor that the guide leaves out runs only when nothing else can.
+    fn leave_out_actors(&mut self) -> Option<()> {
+        let mut actors: Vec<_> = self.stretches.iter().map(|steps| steps[0].actor).collect();
+        actors.sort_unstable();
+        actors.dedup();
+        for actor in actors {
+            let mut guide = self.stretches.concat();
+            guide.retain(|choice| choice.actor != actor);
+            self.improve(guide)?;
+        }
+        Some(())
+    }
+}
