@@ -11,6 +11,7 @@ use parrot_formats::message::Message;
 use parrot_formats::settings::{self, Clock, Mode, Settings};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::explore::Channel;
 use super::{say, sites};
 use crate::os::file::{self, File};
 use crate::os::modules::Loaded;
@@ -26,8 +27,10 @@ pub struct Config {
     pub settings: Settings,
     pub serial: bool,
     pub logical_clock: bool,
-    /// Requests are traced, measured or delayed.
+    /// Requests are traced, measured, delayed or steered.
     pub observed: bool,
+    /// The command steers this run, which is then serial and on the logical clock.
+    pub explore: Option<Channel>,
     /// By the hash of a site's location.
     pub hints: FxHashMap<u64, Hint>,
     /// The builds that the hints were measured on, unless a mismatch has been reported.
@@ -64,12 +67,16 @@ impl Config {
                 },
             )
         };
+        let is_serial = settings.mode == Mode::Serial;
+        let explore = settings.explore.as_deref().filter(|_| is_serial);
         let mut config = Self {
-            serial: settings.mode == Mode::Serial,
-            logical_clock: settings.clock == Clock::Logical,
+            serial: is_serial,
+            logical_clock: settings.clock == Clock::Logical || explore.is_some(),
+            explore: explore.map(Channel::open),
             observed: settings.trace.is_some()
                 || settings.measure.is_some()
-                || settings.jitter.is_some(),
+                || settings.jitter.is_some()
+                || explore.is_some(),
             settings,
             hints: hints.sites.iter().map(hint).collect(),
             hinted_modules: hints.modules,

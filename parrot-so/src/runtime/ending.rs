@@ -13,7 +13,7 @@ use super::call::{Call, Name};
 use super::config::entry_point;
 use super::process::{Core, Process};
 use super::request::How;
-use super::{descriptors, say, thread};
+use super::{descriptors, explore, say, thread};
 use crate::os::file;
 use crate::os::modules::Loaded;
 use crate::os::sys::{self, NANOS_PER_MILLI};
@@ -48,6 +48,7 @@ impl Call {
     /// every run, and then writes the report.
     pub fn end_process(&self) {
         if !self.thread.solo.get() {
+            self.note_explored_exit();
             let how = How::urgent();
             let console = &descriptors::SHARED_TAG;
             let key = console.identity.key();
@@ -97,6 +98,9 @@ pub fn finish(process: &Process, signal: Option<c_int>) {
         return;
     }
     world.ended = true;
+    if signal.is_none() {
+        explore::conclude(scheduler, world);
+    }
     let mut summary = scheduler.summary();
     // Other threads have run on by timing since a crashing thread's last turn.
     if signal.is_some_and(super::signals::is_own_doing)

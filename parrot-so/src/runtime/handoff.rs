@@ -11,7 +11,7 @@ use super::mailbox::Mailbox;
 use super::thread::Thread;
 use super::time::Timeout;
 use super::world::World;
-use super::{life, signals, watch};
+use super::{explore, life, signals, watch};
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 
 /// Longer than waking a sleeper takes. With less, two threads end up sleeping on each other.
@@ -77,6 +77,9 @@ impl Spinner {
 #[inline]
 pub fn await_answer(call: &Call, has_core: bool, waiting: &Waiting) -> Answer {
     let (thread, process) = (call.thread, call.process());
+    if process.config.explore.is_some() {
+        return explore::await_answer(call, waiting);
+    }
     let answer = thread.mailbox.answer().or_else(|| {
         if process.cores > 1 {
             thread.spinner.spin(&thread.mailbox, has_core);

@@ -7,6 +7,7 @@ pub mod config;
 pub mod costs;
 pub mod descriptors;
 pub mod ending;
+pub mod explore;
 pub mod handoff;
 pub mod leases;
 pub mod life;

@@ -36,6 +36,9 @@ impl Call {
         if self.is_alone() {
             return work();
         }
+        if config.explore.is_some() {
+            return self.outside_explored(cause, work);
+        }
         let certain = racing && !thread.solo.get();
         if thread.unordered.get() && thread.is_absent() {
             self.note(cause);

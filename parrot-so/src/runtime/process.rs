@@ -7,6 +7,7 @@ use parrot_formats::settings::Mode;
 use parrot_sched::Scheduler;
 
 use super::config::{Config, entry_point};
+use super::explore::{self, Explorer};
 use super::sites::Sites;
 use super::thread::{self, Thread};
 use super::world::World;
@@ -110,7 +111,8 @@ impl Process {
             time: inherited.map_or(0, |thread| thread.time.get()),
             threads_before: THREADS_RESERVED.load(Relaxed),
         };
-        let (scheduler, id) = Scheduler::new(settings, &mut world);
+        let (mut scheduler, id) = Scheduler::new(settings, &mut world);
+        world.explorer = (config.explore).map(|channel| Explorer::new(channel, &mut scheduler, id));
         THREADS_RESERVED.store(scheduler.threads_reserved(), Relaxed);
         let first = life::first_thread(config, id, inherited);
         world.enrol(first);
@@ -146,7 +148,11 @@ impl Process {
         let mut core = self.core.lock();
         let Core { scheduler, world } = &mut *core;
         let changed = change(scheduler, world);
-        scheduler.advance(world);
+        if world.explorer.is_some() {
+            explore::drive(scheduler, world);
+        } else {
+            scheduler.advance(world);
+        }
         let result = look(changed, scheduler);
         if let Some(errands) = world.settle(scheduler) {
             drop(core);
@@ -158,8 +164,9 @@ impl Process {
 
 /// The library's constructor.
 pub fn load() {
-    if Process::ensure().is_some() {
+    if let Some(process) = Process::ensure() {
         ending::arrange();
+        explore::serve(process);
     }
 }
 

@@ -233,6 +233,7 @@ impl Call {
             }
         }
         if self.process().config.observed {
+            self.await_choice(&request);
             self.after_observed_request(site, op);
         }
         outcome
@@ -268,7 +269,8 @@ impl Call {
         let owed = thread
             .leases
             .owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
-        let runs_on = config.serial && !polls && owed.weight < SERIAL_TURNS * turn;
+        let explored = config.explore.is_some();
+        let runs_on = config.serial && !explored && !polls && owed.weight < SERIAL_TURNS * turn;
         Request {
             op,
             cost: if how.keep_turn || runs_on {
@@ -278,7 +280,7 @@ impl Call {
             },
             site: site.id,
             answered,
-            unordered: thread.unordered.get() && !how.ordered,
+            unordered: (thread.unordered.get() || explored && self.strays(&op)) && !how.ordered,
             keeps_leases: !(leaves
                 || is_long && !how.keep_turn
                 || thread.pcs_depth.get() > 0
@@ -380,6 +382,8 @@ impl Call {
 
     #[cold]
     fn before_observed_request(&self) {
+        // In an exploration, posted requests may be answered too.
+        self.thread.mailbox.clear();
         self.thread.meter.stop();
         if let Some(seed) = self.process().config.settings.jitter {
             self.thread.meter.jitter(seed);

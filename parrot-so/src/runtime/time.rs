@@ -7,6 +7,7 @@ use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, timespec};
 use parrot_sched::{Cause, Op, Outcome, Patience};
 
 use super::call::Call;
+use super::explore;
 use super::request::How;
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 
@@ -58,9 +59,9 @@ pub struct Timeout {
     pub clock: clockid_t,
     real: u64,
     /// On the scale of the waiting thread's logical time.
-    logical: u64,
+    pub logical: u64,
     /// The program named a moment of the logical clock.
-    exact: bool,
+    pub exact: bool,
     /// The thread never read the clock, so the logical length came from real time.
     guessed: bool,
     pub grace: u64,
@@ -107,6 +108,9 @@ impl Call {
     #[inline]
     pub fn logical_clock(&self, clock: clockid_t) -> Option<u64> {
         self.process().config.logical_clock.then(|| {
+            if self.process().config.explore.is_some() {
+                return origin(clock).saturating_add(explore::clock::read(self));
+            }
             self.ask_patiently(|| Op::Yield, How::ordered());
             origin(clock).saturating_add(
                 self.thread
@@ -203,7 +207,9 @@ impl Call {
     pub fn patience(&self, timeout: Option<&Timeout>) -> Patience {
         match timeout {
             None => Patience::Forever,
-            Some(timeout) if timeout.exact => Patience::Until(timeout.logical),
+            Some(timeout) if timeout.exact && !explore::clock::stands_in_for_real_time(self) => {
+                Patience::Until(timeout.logical)
+            }
             Some(timeout) => Patience::For(timeout.logical.saturating_sub(self.thread.time.get())),
         }
     }

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::causes::{self, Causes};
 use super::config::Config;
 use super::ending::{self, HeldUp};
+use super::explore::Explorer;
 use super::mailbox::Wake;
 use super::process::Process;
 use super::sites::Sites;
@@ -46,6 +47,7 @@ pub struct World {
     /// By slot.
     threads: Vec<Option<&'static Thread>>,
     errands: Option<Errands>,
+    pub explorer: Option<Box<Explorer>>,
     pub tracer: Option<Box<Tracer>>,
     pub held_up: Option<HeldUp>,
     pub watch: Watch,
@@ -64,6 +66,7 @@ impl World {
         Self {
             threads: Vec::new(),
             errands: None,
+            explorer: None,
             tracer: Tracer::new(config, sites, cores),
             held_up: config.settings.advise.then(HeldUp::new),
             watch: Watch::default(),

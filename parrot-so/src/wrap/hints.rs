@@ -88,6 +88,9 @@ hint! {
     }
 
     enter: fn pcs_enter(call) {
+        if call.process().config.explore.is_some() {
+            return call.enter_explored_section();
+        }
         let thread = call.thread;
         thread.pcs_depth.set(thread.pcs_depth.get().saturating_add(1));
         if !thread.unordered.get() && !thread.solo.get() && !call.process().config.serial {

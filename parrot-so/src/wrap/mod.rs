@@ -5,6 +5,7 @@
 #[macro_use]
 mod export;
 
+mod affinity;
 mod barrier;
 mod c11;
 mod channel;

@@ -322,7 +322,8 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
             0
         }
     };
-    let (thread, refusal) = with_thread(call, handle, claim).unwrap_or_default();
+    let (thread, refusal) =
+        with_thread(call, handle, claim).unwrap_or_else(|| (call.ended_thread(handle as usize), 0));
     if refusal != 0 {
         call.pass_turn();
         return refusal;

@@ -1,0 +1,170 @@
+//! How a thread waits in an explored run, where real time must decide nothing.
+//!
+//! A thread that is **away** is in a call that may block in the kernel. No choice is made until
+//! each such thread has either come back or gone to sleep there. One that another thread's write
+//! has woken is no longer asleep when that write returns, so a program that talks to itself over
+//! the network repeats.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicPtr};
+
+use parrot_sched::steering::Steering;
+use parrot_sched::{Answer, Cause, Outcome, Scheduler, ThreadId};
+
+use super::clock;
+use crate::os::file;
+use crate::os::sys::{self, NANOS_PER_MILLI};
+use crate::runtime::call::Call;
+use crate::runtime::handoff::Waiting;
+use crate::runtime::process::Process;
+use crate::runtime::thread::Thread;
+use crate::runtime::world::World;
+use crate::runtime::{life, signals};
+
+/// The time between looks at a running thread that may have blocked where we cannot see.
+const LOOK: u64 = 250 * NANOS_PER_MILLI;
+/// Looks in a row that must find it asleep before it is sent away.
+const STRIKES: u32 = 3;
+/// How often a watcher yields its core to the away threads before it naps between looks.
+const EAGER_LOOKS: u32 = 100;
+
+/// The thread that keeps asking whether the away threads sleep. Changed under the lock.
+static WATCHER: AtomicPtr<Thread> = AtomicPtr::new(std::ptr::null_mut());
+/// Only an outside event can end a wait now. Changed under the lock.
+static LISTENING: AtomicBool = AtomicBool::new(false);
+
+/// What has been seen of the running thread.
+#[derive(Default)]
+pub struct Suspicion {
+    /// Its id and activity.
+    suspect: (ThreadId, u32),
+    looked_at: u64,
+    strikes: u32,
+}
+
+pub fn dismiss_watcher() {
+    WATCHER.store(std::ptr::null_mut(), Relaxed);
+}
+
+pub fn stop_listening() {
+    LISTENING.store(false, Relaxed);
+}
+
+/// Whether all away threads are asleep. If not, a watcher will ask again.
+pub fn away_threads_sleep(steering: &Steering, scheduler: &Scheduler, world: &mut World) -> bool {
+    if steering.away().all(|id| is_asleep(world.thread(id))) {
+        return true;
+    }
+    if let Some(watcher) = steering.stopped(scheduler).next() {
+        let watcher = world.thread(watcher);
+        WATCHER.store(std::ptr::from_ref(watcher).cast_mut(), Relaxed);
+        world.wake(watcher.mailbox.nudge());
+    }
+    false
+}
+
+/// Whether a timer or a child may yet send a signal.
+pub fn expects_signal() -> bool {
+    const PEEK: libc::c_int = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
+    // SAFETY: asks for no details.
+    let has_child = unsafe { syscall!(SYS_waitid, libc::P_ALL, 0, 0, PEEK, 0) } == 0;
+    has_child || Process::current().is_some_and(|process| process.kernel_timer.load(Relaxed) != 0)
+}
+
+/// Has every waiting thread look out for signals and other outside events.
+pub fn listen_to_outside(steering: &Steering, scheduler: &Scheduler, world: &mut World) {
+    if !LISTENING.swap(true, Relaxed) {
+        for id in steering.stopped(scheduler) {
+            world.wake(world.thread(id).mailbox.nudge());
+        }
+    }
+}
+
+pub fn await_answer(call: &Call, waiting: &Waiting) -> Answer {
+    let (thread, process) = (call.thread, call.process());
+    let deadline = waiting
+        .timeout
+        .map(|timeout| clock::deadline(call, timeout));
+    let mut looks = 0;
+    let answer = loop {
+        if let Some(answer) = thread.mailbox.get_up() {
+            break answer;
+        }
+        if std::ptr::eq(WATCHER.load(Relaxed), thread) {
+            looks += 1;
+            if looks < EAGER_LOOKS {
+                sys::yield_core();
+            } else {
+                sys::sleep(NANOS_PER_MILLI);
+            }
+            process.with_core(|_, _| ());
+        } else if LISTENING.load(Relaxed) {
+            listen(call, waiting);
+        } else {
+            thread.mailbox.sleep(Some(LOOK));
+            if thread.mailbox.answer().is_none() {
+                signals::die_if_fatal(thread);
+                process.with_core(|_, world| look_for_stall(world));
+            }
+        }
+    };
+    if let Some(deadline) = deadline.filter(|_| answer.outcome == Outcome::TimedOut) {
+        clock::reach(deadline);
+    }
+    life::await_death(process);
+    answer
+}
+
+/// Sleeps, and gives up the wait if something outside calls for that.
+fn listen(call: &Call, waiting: &Waiting) {
+    let (thread, id) = (call.thread, call.thread.id.get());
+    let mut cause = (thread.deferred.load(Relaxed) != 0).then_some(Cause::Signal);
+    match waiting.lookout {
+        _ if cause.is_some() => signals::die_if_fatal(thread),
+        Some(lookout) => cause = lookout.sleep(thread, Some(LOOK)),
+        None => thread.mailbox.sleep(Some(LOOK)),
+    }
+    let Some(cause) = cause else { return };
+    let gave_up = call.process().with_core(|scheduler, world| {
+        let mut explorer = world.explorer.take()?;
+        let gave_up = explorer.steering.withdraw(scheduler, id, cause, world);
+        world.explorer = Some(explorer);
+        gave_up.then_some(())
+    });
+    if gave_up.is_none() {
+        thread.mailbox.sleep(Some(LOOK));
+    }
+}
+
+fn look_for_stall(world: &mut World) {
+    let running = world.explorer.as_ref().and_then(|it| it.steering.running());
+    let Some((thread, explorer)) =
+        (running.map(|id| world.thread(id))).zip(world.explorer.as_mut())
+    else {
+        return;
+    };
+    let (suspicion, now) = (&mut explorer.suspicion, sys::monotonic());
+    if now - suspicion.looked_at < LOOK {
+        return;
+    }
+    let suspect = (thread.id.get(), thread.activity.load(Relaxed));
+    let earlier = suspicion.strikes * u32::from(suspicion.suspect == suspect);
+    *suspicion = Suspicion {
+        suspect,
+        looked_at: now,
+        strikes: if is_asleep(thread) { earlier + 1 } else { 0 },
+    };
+    if suspicion.strikes >= STRIKES {
+        explorer.send_away();
+    }
+}
+
+/// Whether a thread sleeps in the kernel, in a call of the program's.
+fn is_asleep(thread: &Thread) -> bool {
+    let path = format!("/proc/self/task/{}/stat", thread.tid.load(Relaxed));
+    let sleeps = |stat: String| Some(stat.rsplit_once(") ")?.1.starts_with('S'));
+    // One that has come back may be asleep on the scheduler's lock, so that is looked at last.
+    !thread.is_inside()
+        && file::read_text(&path).and_then(sleeps).unwrap_or(true)
+        && !thread.is_inside()
+}
