@@ -8,10 +8,11 @@ use std::process::Command;
 use std::{env, fs};
 
 /// What the library is built from, relative to the workspace.
-const SOURCES: [&str; 5] = [
+const SOURCES: [&str; 6] = [
     "parrot-so",
     "parrot-sched",
     "parrot-formats",
+    "parrot-explore",
     "Cargo.toml",
     "Cargo.lock",
 ];

@@ -1,6 +1,7 @@
 //! The `parrot` command.
 
 mod commands;
+mod explore;
 mod files;
 mod launch;
 mod predict;
@@ -34,6 +35,8 @@ enum Command {
     Profile(commands::profile::Profile),
     Trace(commands::trace::Trace),
     Env(commands::env::Env),
+    Explore(commands::explore::Explore),
+    Replay(commands::replay::Replay),
     Completions(commands::completions::Completions),
     #[command(hide = true)]
     Man(commands::man::Man),
@@ -50,6 +53,8 @@ impl Command {
             Self::Trace(command) => command.execute(),
             Self::Profile(command) => command.execute(),
             Self::Env(command) => command.execute(),
+            Self::Explore(command) => command.execute(),
+            Self::Replay(command) => command.execute(),
             Self::Completions(command) => command.execute(),
             Self::Man(command) => command.execute(),
             Self::Explain(command) => command.execute(),

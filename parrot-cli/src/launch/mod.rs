@@ -20,7 +20,7 @@ use anyhow::{Context, Result};
 use nix::sys::personality::{self, Persona};
 use parrot_formats::settings::{Mode, Settings};
 
-pub use flags::{ProgramArgs, SettingFlags, seconds};
+pub use flags::{ClockFlag, ProgramArgs, SettingFlags, seconds};
 pub use program::CannotStart;
 
 /// A program that has been found, and that the library can be preloaded into.

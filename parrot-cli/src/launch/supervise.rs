@@ -132,7 +132,8 @@ impl Launcher {
         }
     }
 
-    fn spawn(&self, mut command: Command) -> Result<Child> {
+    /// Starts one of this launcher's commands.
+    pub fn spawn(&self, mut command: Command) -> Result<Child> {
         // SAFETY: the default action runs no code. An inherited SIG_IGN would discard statuses.
         unsafe { signal(Signal::SIGCHLD, SigHandler::SigDfl) }?;
         command.spawn().map_err(|error| self.cannot_start(&error))

@@ -1,0 +1,138 @@
+//! Turns a failing run into a short one that is known to fail again, with its narration.
+
+use std::cell::OnceCell;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use parrot_explore::{Attempt, Plan, Rules, Run, Tail, minimize};
+use parrot_formats::replay;
+
+use super::failure::{Criteria, Failure};
+use super::runner::Runner;
+use super::search::Catch;
+use crate::launch::supervise::Interrupted;
+
+/// Minimizing stops after this long, or after this many runs of a slow program.
+const MINIMIZING_TIME: Duration = Duration::from_secs(3);
+const MINIMIZING_RUNS: u32 = 30;
+/// How long the run that narrates a finding may go on after Ctrl-C.
+const GRACE: Duration = Duration::from_secs(2);
+/// A run that never ends is saved as its first steps: this many, or ten times as many, and so on.
+const FIRST_STEPS: usize = 100;
+
+pub struct Finding {
+    pub failure: Failure,
+    pub rules: Rules,
+    /// Narrated, unless that was interrupted.
+    pub run: Run,
+    /// How many of its steps a replay needs.
+    pub needed: usize,
+    /// The end of its standard error.
+    pub errors: String,
+    pub output: Vec<u8>,
+}
+
+impl Finding {
+    pub fn study(catch: Catch, criteria: &Criteria, runner: &mut Runner) -> Result<Self> {
+        let Catch { failure, rules, .. } = catch;
+        let run = match failure {
+            Failure::Ended(_) | Failure::Deadlock | Failure::Output => {
+                simplify(catch, criteria, runner)?
+            }
+            Failure::StepLimit | Failure::Hang | Failure::Unrepeatable(_) => catch.run,
+        };
+        let mut finding = Self {
+            failure,
+            rules,
+            needed: run.steps.len(),
+            run,
+            errors: String::new(),
+            output: Vec::new(),
+        };
+        finding.narrate(criteria, runner)?;
+        Ok(finding)
+    }
+
+    /// Whether there is a schedule to replay.
+    pub fn repeats(&self) -> bool {
+        !matches!(self.failure, Failure::Unrepeatable(_))
+    }
+
+    /// The steps to save.
+    pub fn steps(&self) -> Vec<replay::Step> {
+        let unlabelled = self.run.steps[..self.needed]
+            .iter()
+            .map(|step| replay::Step {
+                choice: step.choice,
+                label: "step".into(),
+                fingerprint: step.fingerprint,
+            });
+        let mut steps: Vec<_> = unlabelled.collect();
+        for (index, deed) in &self.run.deeds {
+            if let Some(step) = steps.get_mut(*index) {
+                step.label.clone_from(&deed.name);
+            }
+        }
+        steps
+    }
+
+    fn narrate(&mut self, criteria: &Criteria, runner: &mut Runner) -> Result<()> {
+        let interrupted = OnceCell::new();
+        let is_over = || {
+            Interrupted::check().is_err() && interrupted.get_or_init(Instant::now).elapsed() > GRACE
+        };
+        let all = self.needed;
+        let mut needed = match self.failure {
+            Failure::StepLimit => all.min(FIRST_STEPS),
+            Failure::Unrepeatable(Some(step)) => all.min(step),
+            _ => all,
+        };
+        loop {
+            let steps = self.run.steps[..needed].iter().map(|step| step.expected());
+            let mut plan = Plan::following(self.rules, steps);
+            plan.narrated = true;
+            let Some(trial) = runner.run(&plan, &is_over)? else {
+                return Ok(());
+            };
+            let again = criteria.judge(&trial, needed, runner)?;
+            if again != Some(self.failure) && self.repeats() {
+                if needed < all {
+                    needed = all.min(needed * 10);
+                    continue;
+                }
+                self.failure = Failure::Unrepeatable(trial.run.parting(needed));
+            }
+            (self.needed, self.run) = (needed.min(trial.run.steps.len()), trial.run);
+            (self.errors, self.output) = (runner.errors()?, runner.output()?);
+            return Ok(());
+        }
+    }
+}
+
+fn simplify(catch: Catch, criteria: &Criteria, runner: &mut Runner) -> Result<Run> {
+    let (started, mut runs, mut error) = (Instant::now(), 0, None);
+    let is_interrupted = || Interrupted::check().is_err();
+    let mut attempt = |guide| {
+        runs += 1;
+        if is_interrupted() || runs > MINIMIZING_RUNS && started.elapsed() > MINIMIZING_TIME {
+            return Ok(Attempt::GiveUp);
+        }
+        let plan = Plan::new(catch.rules, Tail::Guided(guide));
+        let Some(trial) = runner.run(&plan, &is_interrupted)? else {
+            return Ok(Attempt::GiveUp);
+        };
+        anyhow::Ok(match criteria.judge(&trial, 0, runner)? {
+            Some(failure) if failure == catch.failure => Attempt::Failed(trial.run),
+            // Each of these takes long.
+            Some(Failure::Hang | Failure::StepLimit) => Attempt::GiveUp,
+            _ => Attempt::Passed,
+        })
+    };
+    let run = minimize(catch.run, |guide| {
+        attempt(guide).unwrap_or_else(|problem| {
+            error = Some(problem);
+            Attempt::GiveUp
+        })
+    });
+    error.map_or(Ok(run), Err)
+}
