@@ -46,6 +46,9 @@ unsafe extern "C" {
     static __stop_parrot_reals: u8;
 }
 
+// The linker would export them.
+std::arch::global_asm!(".hidden __start_parrot_reals, __stop_parrot_reals");
+
 impl Real {
     pub const fn new(name: &'static str) -> Self {
         Self {
