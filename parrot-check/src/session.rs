@@ -14,7 +14,7 @@ use crate::access::Site;
 use crate::ambient::{Ambient, CHECKING, WATCHING};
 use crate::checker::{Checker, Engine};
 use crate::engine::findings::Findings;
-use crate::engine::log::{Analyst, Log, LogEngine};
+use crate::engine::log::{Log, LogEngine};
 use crate::engine::tree::TreeEngine;
 use crate::position::Kind;
 use crate::report::Report;
@@ -36,7 +36,6 @@ pub(crate) struct Session {
     /// Set when a task of the outermost open construct unwinds, for calls that wait on a sibling.
     pub task_unwound: AtomicBool,
     report: Arc<OnceLock<Report>>,
-    analyst: Option<Analyst>,
 }
 
 impl Session {
@@ -53,7 +52,6 @@ impl Session {
             adopted: Mutex::default(),
             task_unwound: AtomicBool::new(false),
             report: Arc::default(),
-            analyst: out_of_band.then(Analyst::start),
         })
     }
 
@@ -87,7 +85,9 @@ impl Session {
         };
         let (result, _) = task::run(Some(Task::root(self, kind, site)), ambient, body);
         self.settle(Log::default());
-        self.analyst.iter().for_each(Analyst::finish);
+        if let Some(analyst) = &self.log.analyst {
+            analyst.finish();
+        }
         self.report.get().cloned().map_or(Ok(result), Err)
     }
 
@@ -108,7 +108,7 @@ impl Session {
                 first_report.get_or_init(|| report);
             }
         };
-        match &self.analyst {
+        match &self.log.analyst {
             Some(analyst) => analyst.submit(Box::new(judge)),
             None => judge(),
         }

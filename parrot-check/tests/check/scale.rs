@@ -4,7 +4,7 @@
 use parrot_check::prelude::*;
 use parrot_check::{Checker, Scope};
 
-use crate::harness::{log, tree, with_timeout};
+use crate::harness::{log, one_report, tree, with_timeout};
 
 const TASKS: usize = 50_000;
 
@@ -46,6 +46,15 @@ fn one_conflict_is_found_among_many_commuting_operations() {
         let report = with_timeout(|| checker.run(|| join(fill, || set.contains(&17))));
         assert_eq!(report.unwrap_err().type_name(), "Set");
     }
+}
+
+#[test]
+fn out_of_band_analysis_keeps_a_conflict_from_early_in_a_long_loop() {
+    let vec = CheckedVec::from(vec![(); TASKS]);
+    let store = |n: usize| vec.set(if n == 8 { 7 } else { n }, ());
+    let program = || (0..TASKS).into_par_iter().for_each(store);
+    let report = one_report(&log().out_of_band(true), program);
+    assert_eq!(report.index(), Some(7));
 }
 
 #[test]

@@ -1,12 +1,12 @@
-//! The thread that judges finished constructs while the program goes on.
+//! The thread that plays tapes and judges finished constructs while the program goes on.
 
 use std::panic;
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::thread::{self, JoinHandle};
 
 use parking_lot::Mutex;
 
-/// How many constructs the program may be ahead before it waits, which bounds memory.
+/// How many jobs the program may be ahead, which bounds memory.
 const QUEUE_LENGTH: usize = 8;
 
 type Job = Box<dyn FnOnce() + Send>;
@@ -20,6 +20,15 @@ impl Analyst {
         Self(Mutex::new(Some((jobs, thread))))
     }
 
+    /// Queues `job`, or runs it here if the queue is full.
+    pub fn offer(&self, job: Job) {
+        let sent = (self.0.lock().as_ref()).map(|(jobs, _)| jobs.try_send(job));
+        if let Some(Err(TrySendError::Full(job))) = sent {
+            job();
+        }
+    }
+
+    /// Queues `job` behind all earlier ones.
     pub fn submit(&self, job: Job) {
         if let Some((jobs, _)) = &*self.0.lock() {
             // Sending fails only if the thread has panicked, which `finish` passes on.

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use parking_lot::Mutex;
 
-pub(crate) use self::analyst::Analyst;
+use self::analyst::Analyst;
 use self::history::History;
 pub(crate) use self::level::Level;
 use self::tape::Tape;
@@ -82,13 +82,22 @@ impl Clashes {
             self.least = Some(clash);
         }
     }
+
+    fn unite(&mut self, mut other: Self) {
+        if self.objects.len() < other.objects.len() {
+            mem::swap(self, &mut other);
+        }
+        self.objects.extend(other.objects);
+        other.least.into_iter().for_each(|clash| self.add(clash));
+    }
 }
 
 type Journal = Vec<(Access, Stamp)>;
 
 pub(crate) struct LogEngine {
     detail: bool,
-    out_of_band: bool,
+    /// Present for out-of-band analysis.
+    pub analyst: Option<Analyst>,
     clashes: Mutex<Clashes>,
     /// In detail mode, every operation with its position. It is read only to explain a clash.
     journals: Mutex<Vec<Journal>>,
@@ -98,7 +107,7 @@ impl LogEngine {
     pub fn new(detail: bool, out_of_band: bool) -> Self {
         Self {
             detail,
-            out_of_band,
+            analyst: out_of_band.then(Analyst::start),
             clashes: Mutex::default(),
             journals: Mutex::default(),
         }
@@ -122,8 +131,8 @@ pub(crate) struct Epoch {
 
 impl Epoch {
     pub fn judge(mut self, found: Found) -> Option<Report> {
-        if let Some(mut sets) = self.log.0 {
-            sets.tape.play(&mut |clash| self.clashes.add(clash));
+        if let Some(sets) = self.log.0 {
+            sets.tape.play(&mut self.clashes);
         }
         let unplaced = self.clashes.least.as_ref().map(Report::clash);
         let conflict = unplaced.is_some().then(|| {
@@ -188,10 +197,10 @@ impl Log {
         let (Some(own), Some(theirs)) = (&mut self.0, &mut other.0) else {
             return mem::swap(self, other);
         };
-        let sink = &mut |clash| engine.clashes.lock().add(clash);
-        if engine.out_of_band {
-            own.tape.merge(&mut theirs.tape, meeting, sink);
+        if let Some(analyst) = &engine.analyst {
+            own.tape.merge(&mut theirs.tape, meeting, analyst);
         } else {
+            let sink = &mut |clash| engine.clashes.lock().add(clash);
             own.history.merge(&mut theirs.history, meeting, sink);
         }
     }
@@ -212,11 +221,9 @@ impl TaskLog {
     #[inline(never)]
     pub fn record(&mut self, access: &Access, cursor: Cursor<'_>, engine: &LogEngine) {
         let sets = self.current.0.get_or_insert_default();
-        if engine.out_of_band {
-            sets.tape
-                .record(access, &mut |clash| engine.clashes.lock().add(clash));
-        } else {
-            sets.history.record(access);
+        match &engine.analyst {
+            Some(analyst) => sets.tape.record(access, analyst),
+            None => sets.history.record(access),
         }
         if engine.detail {
             self.journal.push((*access, cursor.stamp()));
