@@ -57,16 +57,19 @@ impl Scheduler {
             contested,
             reported: certain,
         });
-        self.put_outside(slot);
+        self.put_outside(slot, host);
         Step::Gone
     }
 
-    pub(crate) fn put_outside(&mut self, slot: u32) {
+    pub(crate) fn put_outside(&mut self, slot: u32, host: &mut impl Host) {
         let thread = &mut self.threads[slot];
         thread.place = Place::Outside;
         self.outside += 1;
         if !thread.requests.is_empty() {
             self.knocking.push(slot);
+        } else if let Some(answer) = thread.withheld.take() {
+            // Its wait was withdrawn behind a queued leave, and no turn will come to deliver this.
+            host.answer(thread.id, answer);
         }
     }
 

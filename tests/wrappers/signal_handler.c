@@ -221,3 +221,59 @@ CASE(sigaction_reads_back_the_handler) {
     OK(sigaction(SIGSEGV, NULL, &found));
     CHECK(found.sa_handler == SIG_DFL);
 }
+
+// Old programs install handlers with these, which the headers hide or deprecate.
+typedef sighandler_t Installer(int, sighandler_t);
+extern Installer bsd_signal, old_sigset __asm__("sigset");
+
+CASE(older_installers) {
+    Installer *installers[] = {bsd_signal, sysv_signal, __sysv_signal, old_sigset};
+    semaphore = new_semaphore(0);
+    join(spawn(identity, NULL));
+    for (int i = 0; i < COUNT(installers); i++) {
+        CHECK(installers[i](SIGALRM, post) != SIG_ERR);
+        CHECK(installers[i](SIGALRM, post) == post);
+        ualarm(1000, 0);
+        while (sem_wait(semaphore) != 0) CHECK_EQ(errno, EINTR);
+    }
+}
+
+static sem_t *handled[2];
+static _Atomic int senders_left = 2;
+
+static void acknowledge(int number) { OK(sem_post(handled[number == SIGUSR2])); }
+
+THREAD(send_and_await) {
+    for (int i = 0; i < 300; i++) {
+        OK(kill(getpid(), arg ? SIGUSR2 : SIGUSR1));
+        OK(sem_wait(handled[(long)arg]));
+    }
+    senders_left--;
+    return NULL;
+}
+
+// The process-shared lock takes the receiver out of the rotation between its ordered calls.
+CASE(two_signals_amid_shared_and_private_locks) {
+    pthread_mutexattr_t attributes;
+    pthread_mutex_t shared, private = PTHREAD_MUTEX_INITIALIZER;
+    OK(pthread_mutexattr_init(&attributes));
+    OK(pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+    OK(pthread_mutex_init(&shared, &attributes));
+    const int numbers[] = {SIGUSR1, SIGUSR2};
+    pthread_t senders[2];
+    for (int i = 0; i < 2; i++) {
+        handled[i] = new_semaphore(0);
+        on_signal(numbers[i], acknowledge, 0);
+        mask_signal(SIG_BLOCK, numbers[i]);
+    }
+    for (long i = 0; i < 2; i++) senders[i] = spawn(send_and_await, (void *)i);
+    for (int i = 0; i < 2; i++) mask_signal(SIG_UNBLOCK, numbers[i]);
+    while (senders_left > 0) {
+        LOCK(&shared);
+        UNLOCK(&shared);
+        OK(pthread_mutex_trylock(&private));
+        CHECK_EQ(pthread_mutex_trylock(&private), EBUSY);
+        UNLOCK(&private);
+    }
+    for (int i = 0; i < 2; i++) join(senders[i]);
+}

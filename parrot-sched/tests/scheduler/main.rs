@@ -2,4 +2,5 @@
 
 mod arrival_order;
 mod model;
+mod outside;
 mod policy;
