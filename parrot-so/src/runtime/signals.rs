@@ -209,6 +209,8 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         if thread.is_inside() && !is_fault && !aborts {
             return defer(thread, details, interrupted);
         }
+        // The handler's calls may let held-back signals in, and its return must not block them again.
+        *kernel_mask(interrupted) &= !thread.deferred.load(Relaxed);
     }
     let action = &ACTIONS[signal as usize];
     let (handler, flags) = (action.handler.load(Acquire), action.flags.load(Relaxed));
