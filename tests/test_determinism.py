@@ -14,6 +14,7 @@ ORDERED = [
     ("openmp_orders.c", "guided_loop"),
     ("openmp_orders.c", "single_and_sections"),
     ("openmp_orders.c", "tasks"),
+    ("openmp_orders.c", "shrinking_teams"),
     ("openmp_orders.c", "locks"),
 ]
 RACY = {
@@ -39,6 +40,11 @@ def test_each_kind_of_call_is_ordered(source, name, any_mode):
         assert_varies(case(source, name))
     else:
         assert_repeats(case(source, name), any_mode)
+
+
+@pytest.mark.parametrize("name", ["printf", "other_stdio"])
+def test_fortified_output_is_ordered(name, mode):
+    assert_repeats([build("programs/orders.c", "-D_FORTIFY_SOURCE=2"), name], mode)
 
 
 @pytest.mark.parametrize("allocator", ["libjemalloc.so.2", "libtcmalloc_minimal.so.4"])

@@ -52,6 +52,24 @@ CASE(tasks) {
     }
 }
 
+// libgomp ends the pool threads that a smaller team does not need.
+CASE(shrinking_teams) {
+    for (int first = 0; first < ITEMS; first += 4) {
+#pragma omp parallel for schedule(dynamic) num_threads(first % 8 ? 2 : 4)
+        for (int item = first; item < first + 4; item++) record(item);
+    }
+}
+
+// Ends only if the whole team is at work at once.
+CASE(team_works_together) {
+    static _Atomic int in_region, in_loop;
+#pragma omp parallel num_threads(4)
+    for (in_region++; in_region < 4;) {}
+#pragma omp parallel for schedule(dynamic) num_threads(4)
+    for (int item = 0; item < 4; item++)
+        for (in_loop++; in_loop < 4;) {}
+}
+
 CASE(locks) {
     omp_lock_t lock;
     omp_init_lock(&lock);

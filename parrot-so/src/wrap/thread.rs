@@ -8,11 +8,11 @@ use parrot_sched::{Cause, Op, ThreadId};
 
 use super::lock::{self, Wait};
 use crate::os::sys;
-use crate::runtime::call::Call;
+use crate::runtime::call::{Call, Name};
 use crate::runtime::life::{self, Newborn};
 use crate::runtime::request::How;
 use crate::runtime::signals::Eintr;
-use crate::runtime::thread::Thread;
+use crate::runtime::thread::{self, Thread};
 use crate::runtime::{cancel, poke};
 
 const CANCEL_DEFERRED: c_int = 0;
@@ -84,10 +84,6 @@ wrap!(
             return libc::EINVAL;
         }
         join(&call, handle, result, Wait::until(clock, deadline))
-    }
-
-    fn pthread_detach(call: Call, handle: pthread_t) -> c_int {
-        detach(&call, handle)
     }
 
     fn pthread_cancel(call: Call, handle: pthread_t) -> c_int {
@@ -169,6 +165,28 @@ wrap!(
         0
     }
 );
+
+real! {
+    fn pthread_detach(handle: pthread_t) -> c_int;
+}
+
+/// A thread that the runtime has not met may detach itself without being taken in, since that
+/// orders nothing. libgomp's pool threads end this way whenever a team shrinks.
+///
+/// # Safety
+/// As for the C function.
+#[unsafe(no_mangle)]
+unsafe extern "C-unwind" fn pthread_detach(handle: pthread_t) -> c_int {
+    static DETACH: Name = Name("pthread_detach");
+    // SAFETY: the handle is the program's.
+    unsafe {
+        let is_stranger = thread::current().is_none() && handle == libc::pthread_self();
+        match (!is_stranger).then(|| Call::internal(&DETACH)).flatten() {
+            Some(call) => detach(&call, handle),
+            None => pthread_detach::real(handle),
+        }
+    }
+}
 
 // glibc keeps this name only for old programs, where `dlsym` cannot see it.
 export!(
