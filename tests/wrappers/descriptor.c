@@ -1,5 +1,6 @@
 // Pipes, eventfds, socket pairs and files.
 #include <sys/eventfd.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/timerfd.h>
 #include <sys/uio.h>
@@ -52,6 +53,53 @@ CASE(pipe_vectors) {
 CASE(socketpair_write_is_never_short) {
     OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
     transfer(write_whole);
+}
+
+THREAD(write_from_a_file) {
+    int file = fileno(tmpfile());
+    CHECK_EQ(write(file, sent, LARGE), LARGE);
+    off_t offset = 0;
+    while (offset < LARGE / 3) CHECK(sendfile(ends[1], file, &offset, LARGE / 9) > 0);
+    while (offset < LARGE / 2) CHECK(sendfile64(ends[1], file, &offset, LARGE / 9) > 0);
+    while (offset < LARGE) CHECK(splice(file, &offset, ends[1], NULL, LARGE, 0) > 0);
+    OK(close(ends[1]));
+    return NULL;
+}
+
+CASE(sendfile_and_splice) {
+    OK(pipe(ends));
+    transfer(write_from_a_file);
+}
+
+// Long enough for a reader that was not told of the close to notice it by itself.
+static void linger(void) { sleep_ms(40); }
+
+THREAD(write_through_a_copy) {
+    CHECK_EQ(dup3(ends[1], 100, O_CLOEXEC), 100);
+    OK(close(ends[1]));
+    CHECK_EQ(write(100, sent, LARGE), LARGE);
+    let_others_block();
+    OK(close_range(100, 100, 0));
+    linger();
+    return NULL;
+}
+
+CASE(close_range_wakes_the_reader) {
+    OK(pipe(ends));
+    transfer(write_through_a_copy);
+}
+
+THREAD(write_and_close_from) {
+    CHECK_EQ(write(ends[1], sent, LARGE), LARGE);
+    let_others_block();
+    closefrom(ends[1]);
+    linger();
+    return NULL;
+}
+
+CASE(closefrom_wakes_the_reader) {
+    OK(pipe(ends));
+    transfer(write_and_close_from);
 }
 
 CASE(socketpair_vectors) {

@@ -24,16 +24,20 @@ wrap_with! {
 }
 
 wrap!(
-    fn close_range(_call: Call, first: c_uint, last: c_uint, flags: c_uint) -> c_int {
-        if flags & libc::CLOSE_RANGE_CLOEXEC == 0 {
-            descriptors::forget_range(first, last);
-        }
-        real(first, last, flags)
+    fn close_range(call: Call, first: c_uint, last: c_uint, flags: c_uint) -> c_int {
+        call.changing_channel(|| {
+            if flags & libc::CLOSE_RANGE_CLOEXEC == 0 {
+                descriptors::forget_range(first, last);
+            }
+            real(first, last, flags)
+        })
     }
 
-    fn closefrom(_call: Call, first: c_int) {
-        descriptors::forget_range(first.max(0) as u32, u32::MAX);
-        real(first);
+    fn closefrom(call: Call, first: c_int) {
+        call.changing_channel(|| {
+            descriptors::forget_range(first.max(0) as u32, u32::MAX);
+            real(first);
+        });
     }
 
     fn epoll_ctl(
