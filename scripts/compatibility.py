@@ -89,11 +89,12 @@ def ripgrep() -> Command:
     return [tool("rg", "ripgrep"), "-j4", "--no-ignore", "c[0-9]ffe", WORK / "tree"]
 
 
-def image_tool(*command: str) -> Command:
+def graphicsmagick() -> Command:
     image = WORK / "noise.ppm"
     pixels = random.Random(1).randbytes(3 * 640 * 480)
     image.write_bytes(b"P6 640 480 255\n" + pixels)
-    return [*command, image, "-blur", "0x2", "-resize", "70%", "-rotate", 10, "ppm:-"]
+    steps = ["-blur", "0x2", "-resize", "70%", "-rotate", "10"]
+    return [tool("gm", "graphicsmagick"), "convert", image, *steps, "ppm:-"]
 
 
 def ffmpeg() -> Command:
@@ -103,6 +104,12 @@ def ffmpeg() -> Command:
         *("-f", "lavfi", "-i", "testsrc=duration=2:size=320x240", "-vf", "gblur"),
         *("-c:v", "mpeg4", "-threads", 4, "-f", "framemd5", "-"),
     ]
+
+
+def node() -> Command:
+    # V8 draws these seeds at random otherwise, and its work depends on them.
+    seeds = ["--hash-seed=1", "--random-seed=1"]
+    return [tool("node", "nodejs"), *seeds, SOURCES / "workers.js"]
 
 
 def java() -> Command:
@@ -125,21 +132,12 @@ PROGRAMS = {
         "libstdc++ parallel-mode sort",
         lambda: compiled("parallel_sort.cpp", "-fopenmp"),
     ),
-    "imagemagick": Program(
-        "ImageMagick (OpenMP)",
-        lambda: image_tool(tool("convert-im6.q16", "imagemagick-6.q16")),
-    ),
-    "graphicsmagick": Program(
-        "GraphicsMagick (OpenMP)",
-        lambda: image_tool(tool("gm", "graphicsmagick"), "convert"),
-    ),
+    "graphicsmagick": Program("GraphicsMagick (OpenMP)", graphicsmagick),
     "ffmpeg": Program("ffmpeg", ffmpeg),
     "bdb": Program(
         "Berkeley DB transactions", lambda: compiled("berkeley_db.c", "-ldb")
     ),
-    "node": Program(
-        "Node.js workers", lambda: [tool("node", "nodejs"), SOURCES / "workers.js"]
-    ),
+    "node": Program("Node.js workers", node),
     "java": Program("Java", java),
     "make": Program("`make -j4` with gcc and pigz", parallel_make),
 }
