@@ -21,7 +21,8 @@ seq 100000 | parrot verify -n 2 -- pigz -n -p 2 -b 32
 @pytest.fixture
 def home(tmp_path):
     folder = tmp_path / "my home"
-    folder.mkdir()
+    (folder / "target").mkdir(parents=True)
+    (folder / "target/release").symlink_to(BUILD_DIR)
     return folder
 
 
@@ -33,7 +34,7 @@ def as_user(home, prefix, script, *words, **variables):
         "TMPDIR": str(home.parent),
         "XDG_CACHE_HOME": "",
         "XDG_RUNTIME_DIR": "",
-        "CARGO_TARGET_DIR": str(BUILD_DIR.parent),
+        "CARGO_TARGET_DIR": str(home / "target"),
     }
     result = run(["bash", "-c", script, *words], "native", 60, env=env | variables)
     return printed(result.succeeded()).strip()

@@ -31,14 +31,20 @@ add(document.body, "output", JSON.stringify({ blue, zoom: whole / view.length })
 
 
 def profile(trace, *flags):
-    return json.loads(parrot("profile", trace, "--json", "-", *flags).succeeded().stdout)
+    return json.loads(
+        parrot("profile", trace, "--json", "-", *flags).succeeded().stdout
+    )
 
 
 def open_in_browser(page):
     """The page as its script leaves it, without the scripts, and what the probe saw."""
     with page.open("a") as file:
-        file.write(PROBE + "<script>for (const s of [...document.scripts]) s.remove()</script>")
-    dom = printed(run([*BROWSER, "--dump-dom", page.as_uri()], "native", 120).succeeded())
+        file.write(
+            PROBE + "<script>for (const s of [...document.scripts]) s.remove()</script>"
+        )
+    dom = printed(
+        run([*BROWSER, "--dump-dom", page.as_uri()], "native", 120).succeeded()
+    )
     return dom, json.loads(re.search("<output>(.*)</output>", dom)[1])
 
 
@@ -94,7 +100,9 @@ def test_the_prediction_shares_a_queues_work_out_afresh(tmp_path):
 
 
 def test_the_simulation_reproduces_every_kind_of_operation(tmp_path):
-    found = profile(record(tmp_path / "trace", [build("cli/medley.c")]), "--predict", "1,64")
+    found = profile(
+        record(tmp_path / "trace", [build("cli/medley.c")]), "--predict", "1,64"
+    )
     assert [each["same_schedule"] for each in found["predictions"]] == [True, True]
 
 
@@ -104,7 +112,10 @@ def test_tuning_is_advised_only_where_turns_cost_time(tmp_path):
         return " ".join(profile(record(tmp_path / "trace", command))["advice"])
 
     serialized = advice(consumers(20, 5000))
-    assert "parrot tune" in serialized and line_of("cli/consumers.c", "took a job") in serialized
+    assert (
+        "parrot tune" in serialized
+        and line_of("cli/consumers.c", "took a job") in serialized
+    )
     assert "parrot tune" not in advice(workers(1, 50_000, "soft"))
 
 

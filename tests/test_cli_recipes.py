@@ -74,7 +74,9 @@ def in_project(tmp_path):
         output = printed(run(command, "native", 120, env=env).succeeded())
         lines = (tmp_path / "reports.jsonl").read_text().splitlines()
         reports = [report for report in map(json.loads, lines) if report["threads"] > 1]
-        assert all(list(tmp_path.glob(f"traces/*.{report['pid']}.*")) for report in reports)
+        assert all(
+            list(tmp_path.glob(f"traces/*.{report['pid']}.*")) for report in reports
+        )
         return output, reports
 
     return run_script
@@ -102,16 +104,23 @@ def test_ctest(in_project):
     script = "cmake -B build; cmake --build build; ctest --test-dir build -V -j2"
     output, [report] = in_project(files, script)
     assert "0 tests failed out of 2" in output
-    assert f"5 runs agree; 2 threads, {report['turns']} turns, schedule {report['schedule']}" in output
+    assert (
+        f"5 runs agree; 2 threads, {report['turns']} turns, schedule {report['schedule']}"
+        in output
+    )
 
 
 def test_pytest_under_parrot(in_project):
     once = recipe("sh")
-    assert_one_order(*in_project({"test_it.py": PYTHON_TEST}, f"{once}PARROT_JITTER=1 {once}"))
+    assert_one_order(
+        *in_project({"test_it.py": PYTHON_TEST}, f"{once}PARROT_JITTER=1 {once}")
+    )
 
 
 def test_pytest_fixture(in_project):
     words = [str(word) for word in workers(50, 0)]
     test = f"def test_it(parrot): print('order=' + parrot(*{words}).decode())"
     files = {"conftest.py": recipe("python"), "test_it.py": test}
-    assert_one_order(*in_project(files, "python3 -m pytest; PARROT_JITTER=1 python3 -m pytest"))
+    assert_one_order(
+        *in_project(files, "python3 -m pytest; PARROT_JITTER=1 python3 -m pytest")
+    )

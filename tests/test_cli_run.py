@@ -6,7 +6,16 @@ import shutil
 import signal
 
 import pytest
-from cli_support import SAMPLES, consumers, needs_two_cores, parrot, printed, record, shell, workers
+from cli_support import (
+    SAMPLES,
+    consumers,
+    needs_two_cores,
+    parrot,
+    printed,
+    record,
+    shell,
+    workers,
+)
 from support import PARROT_FAILURE, artifact, build
 
 
@@ -40,7 +49,9 @@ def test_a_healthy_run_prints_nothing_and_reports(tmp_path):
 def test_flags_override_variables_and_paths_become_absolute():
     flags = ["--serial", "--turn-ns=9", "--clock=logical", "--strict", "--report=r"]
     found = environment(*flags, "--trace=t/", env={"PARROT_TURN_NS": "5"})
-    settings = [found[f"PARROT_{name}"] for name in ("MODE", "TURN_NS", "CLOCK", "STRICT")]
+    settings = [
+        found[f"PARROT_{name}"] for name in ("MODE", "TURN_NS", "CLOCK", "STRICT")
+    ]
     assert settings == ["serial", "9", "logical", "1"]
     assert found["PARROT_REPORT"][0] == found["PARROT_TRACE"][0] == "/"
     assert found["PARROT_COMMAND"] == str(artifact("parrot"))
@@ -49,7 +60,7 @@ def test_flags_override_variables_and_paths_become_absolute():
 
 
 def test_advice_is_for_terminals_without_hints():
-    script = 'script -qec "\'$0\' run $1 -- printenv PARROT_ADVISE" /dev/null'
+    script = "script -qec \"'$0' run $1 -- printenv PARROT_ADVISE\" /dev/null"
     assert shell(script, "").status == 0
     assert shell(script, f"--hints '{SAMPLES}/v1.hints'").status == 1
 

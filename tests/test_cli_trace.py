@@ -31,7 +31,9 @@ def test_turns_are_numbered_as_the_report_counts_them(tmp_path):
 
 def test_filters_by_thread_and_object(trace):
     left = rows(trace, "--thread", "left")
-    assert left == rows(trace, "--thread", 1) == [r for r in rows(trace) if "(left)" in r]
+    assert (
+        left == rows(trace, "--thread", 1) == [r for r in rows(trace) if "(left)" in r]
+    )
     locks = [row for row in left if line_of("cli/workers.c", "takes the lock") in row]
     assert len(locks) == 3
     mutex = next(word for word in locks[0].split() if word.startswith("#"))
@@ -68,7 +70,9 @@ def test_the_timeline_has_gapless_named_tracks(tmp_path):
     trace = record(tmp_path / "trace", workers(3, 200, "plain", name))
     assert "\x1b" not in printed(parrot("trace", trace))
     events = json.loads(parrot("trace", trace, "--chrome", "-").stdout)["traceEvents"]
-    names = [event["args"]["name"] for event in events if event["name"] == "thread_name"]
+    names = [
+        event["args"]["name"] for event in events if event["name"] == "thread_name"
+    ]
     assert names == ["thread 0", "thread 1 (left)", 'thread 2 (a"\\\\n\\u{1b}[2J)']
     track = [event for event in events if event["ph"] == "X" and event["tid"] == 2]
     assert {"computing", "waiting for the turn"} <= {event["name"] for event in track}
