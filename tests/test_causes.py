@@ -9,6 +9,7 @@ import pytest
 from support import (
     PARROT_FAILURE,
     Process,
+    build,
     case,
     line_of,
     parrot_run,
@@ -52,6 +53,10 @@ def test_cause_is_reported(kind, mode):
 def test_serial_mode_is_suggested_and_removes_the_cause(kind):
     assert "--serial" in assert_reported(kind, run(program(kind), "parallel"))["remedy"]
     assert run(program(kind), "serial", strict=1).succeeded().causes == set()
+
+
+def test_rust_locks_make_progress_and_are_a_cause():
+    assert_reported("futex", run([build("programs/mutex_and_channels.rs")], "parallel"))
 
 
 @pytest.mark.parametrize("kind", [*KINDS, *PARALLEL_ONLY])

@@ -61,3 +61,8 @@ def test_a_long_computation_is_no_stall(name):
     result = run(case("stalls.c", name), "parallel", timeout=60).succeeded()
     assert result.stderr == ""
     assert "stall" not in result.causes
+
+
+def test_an_openmp_team_starts_its_work_together():
+    command = case("openmp_orders.c", "team_works_together")
+    assert run(command, "parallel").succeeded().causes == set()

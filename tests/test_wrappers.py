@@ -34,6 +34,30 @@ def test_wrapper(source, case, any_mode):
         assert "stall" not in result.causes
 
 
+@each_case("wrappers/stdio.c", "wrappers/stdio_forms.c")
+def test_fortified_stdio(source, case, mode):
+    assert_passes([build(source, "-D_FORTIFY_SOURCE=2"), case], mode)
+
+
+@pytest.mark.parametrize("call", ["close", "close_range", "closefrom"])
+def test_closing_a_pipe_of_its_own_is_no_cause(call, mode):
+    command = [build("wrappers/descriptor.c"), f"{call}_wakes_the_reader"]
+    assert assert_passes(command, mode).causes == set()
+
+
+def exports(library):
+    listing = run(["nm", "--dynamic", "--defined-only", "-j", library], "native")
+    return {line.split("@")[0] for line in listing.succeeded().stdout.decode().split()}
+
+
+def test_the_library_exports_only_wrappers_and_hints():
+    own = exports(artifact("libparrot.so"))
+    for name in ["libc.so.6", "libgomp.so.1"]:
+        path = run(["gcc", f"-print-file-name={name}"], "native").stdout.decode()
+        own -= exports(path.strip())
+    assert own == {"soba_init", "soba_wait", "pcs_enter", "pcs_exit", "set_base_time"}
+
+
 @each_case("programs/misused_hints.c")
 def test_misused_hints_never_break_a_program(source, case, any_mode):
     assert run([build(source), case], any_mode).succeeded().stdout == b"ok\n"
@@ -65,7 +89,16 @@ def test_other_allocators(source, case, allocator, any_mode):
 
 def test_dlopen(any_mode):
     plugin = build("programs/plugin.c", "-shared", "-fPIC")
-    assert_passes([build("programs/loader.c"), "load_from_threads", plugin], any_mode)
+    assert_passes([build("programs/loader.c"), "load_and_unload", plugin], any_mode)
+
+
+def test_concurrent_dlopen(any_mode):
+    plugin = build("programs/plugin.c", "-shared", "-fPIC")
+    command = [build("programs/loader.c"), "load_from_threads", plugin]
+    result = run(command, any_mode).succeeded()
+    assert result.stdout == b"ok\n"
+    # A constructor may wait for its turn while another thread waits, unseen, for the loader.
+    assert result.causes <= {"stall"}
 
 
 def test_threads_started_by_a_library_before_main(any_mode):

@@ -1,6 +1,7 @@
 // Programs for PARROT_CLOCK=logical. Those that wait for an hour would time out under any other.
 #include <poll.h>
 #include <sys/epoll.h>
+#include <sys/resource.h>
 #include <sys/time.h>
 #include <sys/times.h>
 #include <threads.h>
@@ -20,6 +21,9 @@ THREAD(print_clocks) {
     struct timeval day;
     struct timespec utc;
     struct tms spent;
+    struct rusage usage;
+    OK(getrusage(RUSAGE_SELF, &usage));
+    printf("%ld %ld\n", usage.ru_utime.tv_usec, usage.ru_stime.tv_usec);
     OK(gettimeofday(&day, NULL));
     CHECK(timespec_get(&utc, TIME_UTC));
     printf("%ld %ld %ld %ld\n", day.tv_sec, day.tv_usec, utc.tv_sec, utc.tv_nsec);

@@ -40,6 +40,7 @@ CASE(aio_callback) {
                             .aio_sigevent = callback};
     OK(aio_read(&request));
     await_calls((void *)1);
+    OK(aio_suspend((const struct aiocb *[]){&request}, 1, NULL));
     CHECK_EQ(aio_return(&request), 1);
     CHECK_EQ(byte, 0);
 }

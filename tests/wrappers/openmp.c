@@ -85,6 +85,31 @@ CASE(nested_locks) {
     CHECK_EQ(counter, TEAM);
 }
 
+// What gfortran calls.
+void omp_init_lock_(long *), omp_set_lock_(long *), omp_unset_lock_(long *);
+void omp_init_nest_lock_(long *), omp_set_nest_lock_(long *), omp_unset_nest_lock_(long *);
+int omp_test_lock_(long *), omp_test_nest_lock_(long *);
+
+CASE(fortran_locks) {
+    long lock, nestable;
+    omp_init_lock_(&lock);
+    omp_init_nest_lock_(&nestable);
+#pragma omp parallel num_threads(TEAM)
+    {
+        omp_set_lock_(&lock);
+        CHECK(!omp_test_lock_(&lock));
+        add_slowly();
+        omp_unset_lock_(&lock);
+#pragma omp barrier
+        omp_set_nest_lock_(&nestable);
+        CHECK_EQ(omp_test_nest_lock_(&nestable), 2);
+        omp_unset_nest_lock_(&nestable);
+        add_slowly();
+        omp_unset_nest_lock_(&nestable);
+    }
+    CHECK_EQ(counter, 2 * TEAM);
+}
+
 CASE(single) {
 #pragma omp parallel num_threads(TEAM)
     {

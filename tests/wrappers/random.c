@@ -35,3 +35,18 @@ CASE(drand48_family) {
     OK(mrand48_r(&reference, &whole));
     CHECK_EQ(mrand48(), whole);
 }
+
+CASE(states_and_parameters) {
+    static char state[64];
+    char *original = initstate(5, state, sizeof state);
+    long first = random();
+    srandom(5);
+    CHECK_EQ(random(), first);
+    CHECK(setstate(original) == state);
+
+    // Multiplies by one and adds nothing, until seed48 brings back the usual parameters.
+    lcong48((unsigned short[]){0, 2, 0, 1, 0, 0, 0});
+    CHECK_EQ(lrand48(), 1);
+    CHECK_EQ(seed48((unsigned short[]){0, 2, 0})[1], 2);
+    CHECK(lrand48() != 1);
+}

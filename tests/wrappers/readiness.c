@@ -60,6 +60,12 @@ static void open_pipe(void) {
     epoll = epoll_create1(0);
 }
 
+CASE(epoll_create) {
+    epoll = epoll_create(1);
+    CHECK_LASTS(SHORT_MS, with_epoll_wait(SHORT_MS), 0);
+    CHECK_ERRNO(epoll_create(0), EINVAL);
+}
+
 THREAD(watch_pipe) {
     struct epoll_event event = {EPOLLIN | (long)arg, {.u64 = 77}};
     let_others_block();

@@ -1,4 +1,5 @@
 #include <arpa/inet.h>
+#include <netdb.h>
 #include <sys/socket.h>
 
 #include "check.h"
@@ -132,3 +133,13 @@ CASE(shutdown_wakes_accept) {
     OK(shutdown(listener, SHUT_RDWR));
     join(server);
 }
+
+THREAD(parse_address) {
+    struct addrinfo *found, numeric = {.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV};
+    OK(getaddrinfo("127.0.0.1", "80", &numeric, &found));
+    CHECK_EQ(((struct sockaddr_in *)found->ai_addr)->sin_port, htons(80));
+    CHECK_EQ(getaddrinfo("no number", "80", &numeric, &found), EAI_NONAME);
+    return NULL;
+}
+
+CASE(getaddrinfo) { run_threads(2, parse_address); }

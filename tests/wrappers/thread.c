@@ -116,6 +116,16 @@ CASE(yield_lets_others_run) {
     join(thread);
 }
 
+// Only old programs have this name; the headers turn it into sched_yield.
+int old_yield(void);
+__asm__(".symver old_yield, pthread_yield@GLIBC_2.2.5");
+
+CASE(old_yield_lets_others_run) {
+    pthread_t thread = spawn(become_ready, NULL);
+    while (!ready) OK(old_yield());
+    join(thread);
+}
+
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static int initializations;
 
