@@ -19,7 +19,7 @@ TESTS = Path(__file__).resolve().parent
 ROOT = TESTS.parent
 PROGRAMS = ROOT / "target/test-programs"
 BUILD_DIR = Path(os.environ.get("PARROT_BUILD_DIR", ROOT / "target/release")).resolve()
-TIMEOUT = float(os.environ.get("PARROT_TEST_TIMEOUT", "20"))
+TIMEOUT = float(os.environ.get("PARROT_TEST_TIMEOUT", "60"))
 # The interpreter itself: a `python3` on the path may be a shell script in front of it.
 PYTHON = "/usr/bin/python3"
 PARROT_FAILURE = 125

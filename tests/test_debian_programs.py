@@ -34,7 +34,7 @@ def text(tmp_path_factory):
 def assert_matches_native(command, mode, runs):
     expected = run(command, "native").succeeded().stdout
     assert expected
-    for condition, result in varied_runs(command, mode, runs, timeout=60):
+    for condition, result in varied_runs(command, mode, runs):
         same = result.stdout == expected
         assert same, f"the output is not the native one ({condition})"
         assert result.report["threads"] > 1

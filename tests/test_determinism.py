@@ -31,7 +31,7 @@ def test_locked_racey(any_mode):
     if any_mode == "native":
         assert_varies(command)
     else:
-        assert_repeats(command, any_mode, runs=amount(40, 1000))
+        assert_repeats(command, any_mode, runs=amount(40, 4000))
 
 
 @pytest.mark.parametrize(("source", "name"), ORDERED)

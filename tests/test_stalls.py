@@ -58,7 +58,7 @@ def test_a_spin_that_yields_is_ordered(mode):
 
 @pytest.mark.parametrize("name", COMPUTATIONS)
 def test_a_long_computation_is_no_stall(name):
-    result = run(case("stalls.c", name), "parallel", timeout=60).succeeded()
+    result = run(case("stalls.c", name), "parallel").succeeded()
     assert result.stderr == ""
     assert "stall" not in result.causes
 

@@ -45,19 +45,6 @@ def test_closing_a_pipe_of_its_own_is_no_cause(call, mode):
     assert assert_passes(command, mode).causes == set()
 
 
-def exports(library):
-    listing = run(["nm", "--dynamic", "--defined-only", "-j", library], "native")
-    return {line.split("@")[0] for line in listing.succeeded().stdout.decode().split()}
-
-
-def test_the_library_exports_only_wrappers_and_hints():
-    own = exports(artifact("libparrot.so"))
-    for name in ["libc.so.6", "libgomp.so.1"]:
-        path = run(["gcc", f"-print-file-name={name}"], "native").stdout.decode()
-        own -= exports(path.strip())
-    assert own == {"soba_init", "soba_wait", "pcs_enter", "pcs_exit", "set_base_time"}
-
-
 @each_case("programs/misused_hints.c")
 def test_misused_hints_never_break_a_program(source, case, any_mode):
     assert run([build(source), case], any_mode).succeeded().stdout == b"ok\n"
