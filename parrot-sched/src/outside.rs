@@ -57,18 +57,24 @@ impl Scheduler {
             contested,
             reported: certain,
         });
-        self.put_outside(slot, host);
+        self.let_run_outside(slot, host);
         Step::Gone
     }
 
-    pub(crate) fn put_outside(&mut self, slot: u32, host: &mut impl Host) {
+    pub(crate) fn put_outside(&mut self, slot: u32) {
         let thread = &mut self.threads[slot];
         thread.place = Place::Outside;
         self.outside += 1;
         if !thread.requests.is_empty() {
             self.knocking.push(slot);
-        } else if let Some(answer) = thread.withheld.take() {
-            // Its wait was withdrawn behind a queued leave, and no turn will come to deliver this.
+        }
+    }
+
+    pub(crate) fn let_run_outside(&mut self, slot: u32, host: &mut impl Host) {
+        self.put_outside(slot);
+        let thread = &mut self.threads[slot];
+        // If its wait was withdrawn behind a queued leave, no turn will come to deliver the answer.
+        if let Some(answer) = thread.withheld.take_if(|_| thread.requests.is_empty()) {
             host.answer(thread.id, answer);
         }
     }

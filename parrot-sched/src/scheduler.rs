@@ -314,7 +314,7 @@ impl Scheduler {
         host: &mut impl Host,
     ) {
         if request.unordered {
-            self.put_outside(slot, host);
+            self.let_run_outside(slot, host);
         } else if keeps_turn {
             self.threads[slot].time = self.summary.time;
             self.keeper = Some(slot);
