@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicU8, AtomicU32};
 use parrot_worklist::Graph;
 use rayon::prelude::*;
 
+use crate::independent_set::READ_TOGETHER;
+
 const CHUNK: usize = 2048;
 
 /// Returns each node's distance and parent. The lowest node of a level wins each child.
@@ -62,19 +64,23 @@ pub fn independent_set(graph: &Graph) -> Vec<bool> {
     const ROUNDS: usize = 50;
     let states = Vec::from_iter(graph.nodes().map(|_| AtomicU8::new(UNDECIDED)));
     let decide = |&node: &u32| {
-        let mut verdict = IN;
-        for &earlier in graph
-            .neighbours(node)
-            .iter()
-            .take_while(|&&other| other < node)
-        {
-            match states[earlier as usize].load(Relaxed) {
-                IN => return OUT,
-                UNDECIDED => verdict = UNDECIDED,
-                _ => {}
+        // One bit for each state that an earlier neighbour is in.
+        let mut earlier_states = 0;
+        for group in graph.neighbours(node).chunks(READ_TOGETHER) {
+            for &other in group {
+                earlier_states |= u8::from(other < node) << states[other as usize].load(Relaxed);
+            }
+            if earlier_states & 1 << IN != 0 {
+                return OUT;
+            }
+            if group[group.len() - 1] >= node {
+                break;
             }
         }
-        verdict
+        match earlier_states & 1 << UNDECIDED {
+            0 => IN,
+            _ => UNDECIDED,
+        }
     };
     let commit = |(nodes, verdicts): (&[u32], &[u8])| {
         let mut undecided = Vec::new();

@@ -22,24 +22,29 @@ pub fn search(scheduler: Scheduler, graph: &Graph, source: u32) -> (Vec<Visit>, 
     };
 
     let mut frontier = Worklist::new([source]).with_ids(|&node| node);
-    let stats = frontier.for_each(scheduler, &mut visits, |&parent, visits, inspect| {
-        let distance = inspect.read(visits, parent)?.distance + 1;
-        let mut improves = false;
-        for &neighbour in graph.neighbours(parent) {
-            if inspect.read(visits, neighbour)?.distance > distance {
-                inspect.acquire(visits, neighbour)?;
-                improves = true;
+    let stats = frontier.for_each(
+        scheduler,
+        &mut visits,
+        #[inline(always)]
+        |&parent, visits, inspect| {
+            let distance = inspect.read(visits, parent)?.distance + 1;
+            let mut improves = false;
+            for &neighbour in graph.neighbours(parent) {
+                if inspect.read(visits, neighbour)?.distance > distance {
+                    inspect.acquire(visits, neighbour)?;
+                    improves = true;
+                }
             }
-        }
-        if !improves {
-            return inspect.finish();
-        }
-        inspect.commit(move |commit| {
-            for child in commit.acquired(visits) {
-                commit[child] = Visit { distance, parent };
-                commit.push(child.index());
+            if !improves {
+                return inspect.finish();
             }
-        })
-    });
+            inspect.commit(move |commit| {
+                for child in commit.acquired(visits) {
+                    commit[child] = Visit { distance, parent };
+                    commit.push(child.index());
+                }
+            })
+        },
+    );
     (visits.into_vec(), stats)
 }

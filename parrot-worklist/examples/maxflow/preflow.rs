@@ -150,24 +150,29 @@ fn relabel_globally(
     let mut stats = Stats::default();
     for root in [*sink, *source] {
         let mut frontier = Worklist::new([root]).with_ids(|&node| node);
-        stats += frontier.for_each(scheduler, &mut *heights, |&node, heights, inspect| {
-            let above = inspect.read(heights, node)? + 1;
-            let edges = nodes[node as usize]
-                .residuals
-                .iter()
-                .zip(&both_ways[graph.edges(node)]);
-            for (&from, (outward, total)) in graph.neighbours(node).iter().zip(edges) {
-                if outward < total && *inspect.read(heights, from)? == CUT_OFF {
-                    inspect.acquire(heights, from)?;
+        stats += frontier.for_each(
+            scheduler,
+            &mut *heights,
+            #[inline(always)]
+            |&node, heights, inspect| {
+                let above = inspect.read(heights, node)? + 1;
+                let edges = nodes[node as usize]
+                    .residuals
+                    .iter()
+                    .zip(&both_ways[graph.edges(node)]);
+                for (&from, (outward, total)) in graph.neighbours(node).iter().zip(edges) {
+                    if outward < total && *inspect.read(heights, from)? == CUT_OFF {
+                        inspect.acquire(heights, from)?;
+                    }
                 }
-            }
-            inspect.commit(move |commit| {
-                for height in commit.acquired(heights) {
-                    commit[height] = above;
-                    commit.push(height.index());
-                }
-            })
-        });
+                inspect.commit(move |commit| {
+                    for height in commit.acquired(heights) {
+                        commit[height] = above;
+                        commit.push(height.index());
+                    }
+                })
+            },
+        );
     }
     stats
 }

@@ -10,6 +10,8 @@
 //! running the winners in order would give, and a task that writes nothing counts as having run at
 //! the start of the round.
 
+use std::ops::Range;
+
 use super::lanes::Lane;
 use super::select::{Contest, Span};
 use super::spread::Order;
@@ -45,9 +47,14 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
                 .size()
                 .min(order.widest_round())
                 .min(pending.len() - done);
-            while !self.round(tasks, attempts, |rank| {
-                pending.id(order.position(done + rank))
-            }) {
+            let list_ids = |ranks: Range<usize>, ids: &mut Vec<u32>| {
+                let steps = done + ranks.start..done + ranks.end;
+                match order {
+                    Order::Consecutive => pending.list_ids(steps, ids),
+                    _ => pending.list_ids(steps.map(|step| order.position(step)), ids),
+                }
+            };
+            while !self.round(tasks, attempts, list_ids) {
                 data::make_room(self.data);
             }
             let lanes = self.lanes.active();
@@ -66,9 +73,14 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         losers
     }
 
-    /// Runs the tasks `id_at(0..size)`. If an arena is short of room, it returns false and has
-    /// changed nothing, so that the room reserved cannot affect the result.
-    fn round(&mut self, tasks: &[Task], size: usize, id_at: impl Fn(usize) -> u32 + Sync) -> bool {
+    /// Runs the tasks that `list_ids` gives for the ranks `0..size`. If an arena is short of room,
+    /// it returns false and has changed nothing, so that the room reserved cannot affect the result.
+    fn round(
+        &mut self,
+        tasks: &[Task],
+        size: usize,
+        list_ids: impl Fn(Range<usize>, &mut Vec<u32>) + Sync,
+    ) -> bool {
         let floor = data::reserve_marks(self.data, size as u32);
         let highest = floor + size as u32;
         let views = self.data.views(Reach::Elements, INTERNAL);
@@ -78,7 +90,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             // Working out the ids first keeps that off the path from one task to the next.
             let mut ids = std::mem::take(&mut lane.ids);
             ids.clear();
-            ids.extend(lane.share.clone().map(&id_at));
+            list_ids(lane.share.clone(), &mut ids);
             let first_mark = highest - lane.share.start as u32;
             // SAFETY: the views last for the round, and nothing writes in this phase. The
             // continuations are gone when the round ends, or `advance` unwinds.

@@ -127,4 +127,12 @@ impl Pending {
             Self::Losers(ids) => ids[position],
         }
     }
+
+    /// Appends the ids at `positions`. Choosing the case outside the loop lets it be vectorized.
+    fn list_ids(&self, positions: impl Iterator<Item = usize>, list: &mut Vec<u32>) {
+        match self {
+            Self::All(_) => list.extend(positions.map(|position| position as u32)),
+            Self::Losers(ids) => list.extend(positions.map(|position| ids[position])),
+        }
+    }
 }

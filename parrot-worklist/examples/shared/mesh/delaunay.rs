@@ -129,24 +129,13 @@ fn first_triangle(vertices: &[Point]) -> Option<[u32; 3]> {
 }
 
 fn with_ghosts([a, b, c]: [u32; 3]) -> Arena<Triangle> {
-    Arena::from(vec![
-        Triangle {
-            corners: [a, b, c],
-            neighbours: [1, 2, 3],
-        },
-        Triangle {
-            corners: [b, a, GHOST],
-            neighbours: [0, 3, 2],
-        },
-        Triangle {
-            corners: [c, b, GHOST],
-            neighbours: [0, 1, 3],
-        },
-        Triangle {
-            corners: [a, c, GHOST],
-            neighbours: [0, 2, 1],
-        },
-    ])
+    let corners = [[a, b, c], [b, a, GHOST], [c, b, GHOST], [a, c, GHOST]];
+    let neighbours = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
+    let triangle = |(corners, neighbours)| Triangle {
+        corners,
+        neighbours,
+    };
+    corners.into_iter().zip(neighbours).map(triangle).collect()
 }
 
 /// A key that orders points along `axis`, and differs for distinct points.
