@@ -3,9 +3,8 @@
 //! Both follow from the wins and losses of earlier rounds alone, which are the same on any machine.
 //! The constants are part of the schedule: changing one changes deterministic results.
 
-/// Small enough that a first round full of conflicts wastes little.
-const INITIAL_SIZE: usize = 256;
-/// Bounds the waste when every task conflicts with every other.
+/// Bounds the waste when every task conflicts with every other. A run starts with it, because each
+/// of the first tasks may acquire everything, as in refining a mesh of cocircular points.
 const MIN_SIZE: usize = 8;
 /// Keeps what a round has inspected in the cache until it commits.
 const MAX_SIZE: usize = 1 << 13;
@@ -40,7 +39,7 @@ pub(super) struct Window {
 impl Window {
     pub fn new() -> Self {
         Self {
-            size: INITIAL_SIZE,
+            size: MIN_SIZE,
             spreads: false,
             attempts_in_pass: 0,
             near_losses_in_pass: 0,
@@ -93,7 +92,10 @@ mod tests {
     use super::*;
 
     fn after(attempts: usize, losses: usize, near_losses: usize) -> (usize, bool) {
-        let mut window = Window::new();
+        let mut window = Window {
+            size: 256,
+            ..Window::new()
+        };
         window.adapt(Outcome {
             attempts,
             losses,

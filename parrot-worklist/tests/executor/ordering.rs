@@ -106,11 +106,11 @@ fn neighbours_in_the_order_are_spread_across_rounds() {
 #[test]
 fn tasks_that_share_only_reads_never_abort_and_the_window_doubles() {
     let stats = on_threads(2, || {
-        let mut cells = MarkedArray::from(vec![1; 1793]);
+        let mut cells = MarkedArray::from(vec![1; 2041]);
         for_each(
             Scheduler::Deterministic,
             &mut cells,
-            1..1793,
+            1..2041,
             |&task, cells, inspect| {
                 let (shared, own) = (*inspect.read(cells, 0)?, inspect.acquire(cells, task)?);
                 inspect.commit(move |commit| commit[own] += shared)
@@ -119,7 +119,7 @@ fn tasks_that_share_only_reads_never_abort_and_the_window_doubles() {
     });
     assert_eq!(
         (stats.rounds, stats.commits, stats.aborts),
-        (3, 256 + 512 + 1024, 0)
+        (8, 8 + 16 + 32 + 64 + 128 + 256 + 512 + 1024, 0)
     );
 }
 

@@ -33,6 +33,22 @@ fn tasks_that_all_conflict_waste_a_bounded_number_of_attempts() {
 }
 
 #[test]
+fn few_attempts_are_wasted_on_work_that_the_first_task_does_for_all() {
+    let stats = on_threads(2, || {
+        let mut done = MarkedArray::from(vec![false]);
+        let scheduler = Scheduler::Deterministic;
+        for_each(scheduler, &mut done, 0..1000, |_, done, inspect| {
+            if *inspect.read(done, 0)? {
+                return inspect.finish();
+            }
+            let flag = inspect.acquire(done, 0)?;
+            inspect.commit(move |commit| commit[flag] = true)
+        })
+    });
+    assert_eq!(stats.aborts, 7);
+}
+
+#[test]
 fn speculation_does_not_livelock_when_tasks_stall_holding_marks() {
     let stats = on_threads(8, || {
         dine(Scheduler::Speculative, 100, std::thread::yield_now)
