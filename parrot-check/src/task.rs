@@ -177,14 +177,20 @@ impl Worker {
 /// Shows an operation on an object made in `realm` to the engine, and unwinds if it must fail.
 #[inline]
 pub(crate) fn record(access: &Access, realm: u64) {
-    if !WORKER.with_borrow_mut(|worker| worker.record(access, realm)) && !thread::panicking() {
+    if !show_to_worker(access, realm) && !thread::panicking() {
         stop();
     }
 }
 
 /// Shows that a guard is still in use. It never unwinds, because a destructor calls it.
 pub(crate) fn record_release(access: &Access) {
-    WORKER.with_borrow_mut(|worker| worker.record(access, ambient::realm()));
+    show_to_worker(access, ambient::realm());
+}
+
+/// One copy, compiled here, reaches the thread-local directly; copies in the user's crate do not.
+#[inline(never)]
+fn show_to_worker(access: &Access, realm: u64) -> bool {
+    WORKER.with_borrow_mut(|worker| worker.record(access, realm))
 }
 
 /// Drops what the engine keeps about an object that no longer exists.

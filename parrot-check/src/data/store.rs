@@ -115,8 +115,10 @@ impl<T> One<T> {
 
 impl<T> Many<T> {
     pub fn of_elements(identity: Identity, elements: Vec<T>) -> Self {
-        let slots = elements.into_iter().map(UnsafeCell::new);
-        Self::with_slots(identity, &VEC, slots.len(), slots.collect())
+        let elements = Box::into_raw(elements.into_boxed_slice());
+        // SAFETY: the pointer is from a box, and `UnsafeCell<T>` has the layout of `T`.
+        let slots = unsafe { Box::from_raw(elements as *mut [UnsafeCell<T>]) };
+        Self::with_slots(identity, &VEC, slots.len(), slots)
     }
 
     #[inline]
@@ -130,7 +132,8 @@ impl<T> Many<T> {
     }
 
     pub fn into_vec(self) -> Vec<T> {
-        self.slots.into_iter().map(UnsafeCell::into_inner).collect()
+        // SAFETY: the pointer is from a box, and `T` has the layout of `UnsafeCell<T>`.
+        unsafe { Box::from_raw(Box::into_raw(self.slots) as *mut [T]) }.into_vec()
     }
 
     #[inline]
