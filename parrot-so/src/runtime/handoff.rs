@@ -1,25 +1,17 @@
 //! Waiting for an answer: spin, then sleep. How a thread waits never affects the order, unless
 //! something that it notices meanwhile is reported as a cause.
 
-use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use parrot_sched::{Answer, Cause, Scheduler};
 
 use super::call::Call;
-use super::mailbox::Mailbox;
 use super::thread::Thread;
 use super::time::Timeout;
 use super::world::World;
 use super::{explore, life, signals, watch};
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 
-/// Longer than waking a sleeper takes. With less, two threads end up sleeping on each other.
-const FULL_SPIN: u64 = 100_000;
-/// Pauses between looks at the clock, and the whole spin when no core is free.
-const SHORT_SPIN: u32 = 32;
-/// After spins that fail, up to 2 to this power waits go by before the next full one.
-const MOST_BACKOFF: u32 = 6;
 /// How often a sleeper looks around. It is longer than the kernel's tick, which makes the timer
 /// cheap to set.
 pub const TICK: u64 = 20 * NANOS_PER_MILLI;
@@ -41,39 +33,6 @@ pub struct Waiting<'a> {
     pub patience: Option<u64>,
 }
 
-/// Learns whether spinning pays for this thread.
-#[derive(Default)]
-pub struct Spinner {
-    failures: Cell<u32>,
-    skips: Cell<u32>,
-}
-
-impl Spinner {
-    #[inline]
-    fn spin(&self, mailbox: &Mailbox, has_core: bool) {
-        let spin_briefly = || {
-            (0..SHORT_SPIN).any(|_| {
-                std::hint::spin_loop();
-                !mailbox.is_quiet()
-            })
-        };
-        if spin_briefly() || !has_core {
-            return;
-        }
-        if let Some(skips) = self.skips.get().checked_sub(1) {
-            return self.skips.set(skips);
-        }
-        let until = sys::monotonic() + FULL_SPIN;
-        while sys::monotonic() < until {
-            if spin_briefly() {
-                return self.failures.set(0);
-            }
-        }
-        self.skips.set((1 << self.failures.get()) - 1);
-        self.failures.set(MOST_BACKOFF.min(self.failures.get() + 1));
-    }
-}
-
 #[inline]
 pub fn await_answer(call: &Call, has_core: bool, waiting: &Waiting) -> Answer {
     let (thread, process) = (call.thread, call.process());
@@ -81,9 +40,7 @@ pub fn await_answer(call: &Call, has_core: bool, waiting: &Waiting) -> Answer {
         return explore::await_answer(call, waiting);
     }
     let answer = thread.mailbox.answer().or_else(|| {
-        if process.cores > 1 {
-            thread.spinner.spin(&thread.mailbox, has_core);
-        }
+        thread.spinner.spin(&thread.mailbox, has_core && process.cores > 1);
         thread.mailbox.answer()
     });
     let answer = answer.unwrap_or_else(|| Sleeper::new(call, waiting).sleep());

@@ -20,6 +20,7 @@ pub mod request;
 pub mod say;
 pub mod signals;
 pub mod sites;
+pub mod spinner;
 pub mod tag;
 pub mod thread;
 pub mod time;

@@ -10,7 +10,7 @@ use parrot_sched::{Answer, Cause, ThreadId};
 
 use super::cancel::Cancellation;
 use super::costs::Meter;
-use super::handoff::Spinner;
+use super::spinner::Spinner;
 use super::leases::Leases;
 use super::mailbox::Mailbox;
 use super::probe::Probe;
