@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! parrot-hints 1
+//! burst 200000
 //! module pigz 5f1c0a77e2
 //! site 4200000 pthread_mutex_unlock pigz+0xd2a1 pigz+0x6b10  # compress_thread
 //! batch 40 pthread_mutex_lock pigz+0xd100
@@ -19,6 +20,8 @@ pub const FORMAT: u32 = 1;
 pub const MAX_BYTES: usize = 64 << 20;
 /// The largest cost: one hour.
 pub const MAX_COST: u64 = 3_600_000_000_000;
+/// The longest burst: a millisecond. A thread that polls goes round for this long at each turn.
+pub const MAX_BURST: u64 = 1_000_000;
 
 /// What is known of one site.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,6 +37,8 @@ pub struct Hint {
 /// A whole file.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Hints {
+    /// A thread keeps the turn until the costs of its calls add up to this.
+    pub burst: u64,
     /// The builds that were measured, with bare names for paths.
     pub modules: Vec<Module>,
     /// The sites. Of two lines for one site, the later counts.
@@ -85,6 +90,9 @@ impl Hints {
             text += format!("# {line}").trim_end();
             text.push('\n');
         }
+        if self.burst > 0 {
+            let _ = writeln!(text, "burst {}", self.burst);
+        }
         let mut labels = HashMap::new();
         let used = self
             .sites
@@ -119,6 +127,7 @@ impl Hints {
 }
 
 const LEGEND: &str = "
+burst NANOSECONDS                 a thread keeps the turn through this much short work
 module NAME BUILD-ID
 site NANOSECONDS CALL CALLER...   the time from this call to the thread's next one
 batch NANOSECONDS CALL CALLER...  the same, and the mutex changes hands in batches
@@ -151,6 +160,16 @@ fn quoted(word: &str) -> String {
     format!("{:?}", word.chars().take(60).collect::<String>())
 }
 
+fn nanoseconds(what: &str, word: &str, most: u64) -> Result<u64, String> {
+    let nanos = word.parse().ok().filter(|&nanos| nanos <= most);
+    nanos.ok_or_else(|| {
+        format!(
+            "the {what} {} must be whole nanoseconds, from 0 to {most}",
+            quoted(word)
+        )
+    })
+}
+
 #[derive(Default)]
 struct Reader {
     hints: Hints,
@@ -163,6 +182,7 @@ impl Reader {
 
     fn read(&mut self, words: &[&str]) -> Result<(), String> {
         match words {
+            ["burst", length] => self.hints.burst = nanoseconds("burst", length, MAX_BURST)?,
             ["module", name, build] if name.len().max(build.len()) <= Self::MAX_NAME => {
                 let module = Module {
                     path: (*name).into(),
@@ -174,16 +194,7 @@ impl Reader {
             [keyword @ ("site" | "batch"), cost, call, frames @ ..]
                 if frames.len() <= MAX_FRAMES =>
             {
-                let cost = cost
-                    .parse()
-                    .ok()
-                    .filter(|&cost| cost <= MAX_COST)
-                    .ok_or_else(|| {
-                        format!(
-                            "the cost {} must be whole nanoseconds, from 0 to {MAX_COST}",
-                            quoted(cost)
-                        )
-                    })?;
+                let cost = nanoseconds("cost", cost, MAX_COST)?;
                 let frames = frames
                     .iter()
                     .map(|word| self.frame(word))
@@ -200,7 +211,8 @@ impl Reader {
             }
             _ => {
                 return Err(format!(
-                    "cannot read the line that starts with {}; expected \"module NAME BUILD-ID\", or \
+                    "cannot read the line that starts with {}; expected \"burst NANOSECONDS\", \
+                     \"module NAME BUILD-ID\", or \
                      \"site\" or \"batch\" with nanoseconds, a call and at most {MAX_FRAMES} callers",
                     quoted(words[0])
                 ));

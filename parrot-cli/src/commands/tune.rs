@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::thread::available_parallelism;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -20,10 +21,12 @@ use crate::tune::costs::Costs;
 use crate::tune::race::{Entrant, Race};
 
 /// An entrant this many times slower than the fastest under Parrot is not run again.
-const HOPELESS: u32 = 3;
-/// Batches, or no hints at all, must be this much faster than plain costs to be chosen. Plain
-/// costs carry over best to other inputs, and a small lead is mostly noise.
-const CLEAR_LEAD: f64 = 1.05;
+const HOPELESS: f64 = 3.0;
+/// The same once each has had two runs.
+const BEATEN: f64 = 1.3;
+/// The first candidate carries over best to other inputs, and a small lead is mostly noise. So
+/// another must be this much faster to be chosen.
+const CLEAR_LEAD: f64 = 1.07;
 
 /// Learn hints that make a program fast under Parrot
 #[derive(clap::Args)]
@@ -31,9 +34,9 @@ pub struct Tune {
     /// Where to write the hints
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
-    /// How often to time each way of running it
-    #[arg(short = 'n', long, value_name = "N", default_value_t = 3)]
-    #[arg(value_parser = clap::value_parser!(u64).range(1..=1000))]
+    /// How often to time each candidate; 0 takes the likeliest untried
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 5)]
+    #[arg(value_parser = clap::value_parser!(u64).range(0..=1000))]
     runs: u64,
     /// Give up if a run takes longer than this
     #[arg(long, value_name = "SECONDS", default_value = "3600", value_parser = launch::seconds)]
@@ -42,6 +45,35 @@ pub struct Tune {
     flags: SettingFlags,
     #[command(flatten)]
     program: ProgramArgs,
+}
+
+/// The different hints worth trying, the likeliest first.
+fn candidates(costs: &Costs) -> Vec<(&'static str, Hints)> {
+    let burst = costs.burst(available_parallelism().map_or(1, usize::from));
+    let plain = costs.hints(false);
+    let mut all = vec![
+        (
+            "bursts",
+            Hints {
+                burst,
+                ..plain.clone()
+            },
+        ),
+        (
+            "batches",
+            Hints {
+                burst,
+                ..costs.hints(true)
+            },
+        ),
+    ];
+    all.dedup_by(|one, other| one.1 == other.1);
+    if burst > 0 {
+        all.push(("costs", plain));
+    } else {
+        all[0].0 = "costs";
+    }
+    all
 }
 
 impl Tune {
@@ -95,34 +127,21 @@ impl Tune {
         let mut costs = race.measure(&with_hints("first", &first.hints(true))?)?;
         costs.fill_from(first);
 
-        let (plain, batched) = (costs.hints(false), costs.hints(true));
-        let mut entrants = vec![(
-            Entrant::new("tuned", with_hints("plain", &plain)?),
-            plain.clone(),
-        )];
-        entrants.push((Entrant::new("untuned", untuned.clone()), Hints::default()));
-        if batched != plain {
-            entrants.push((
-                Entrant::new("batched", with_hints("batched", &batched)?),
-                batched,
-            ));
+        let mut entrants = Vec::new();
+        for (name, hints) in candidates(&costs) {
+            entrants.push((Entrant::new(name, with_hints(name, &hints)?), hints));
         }
+        entrants.push((Entrant::new("untuned", untuned.clone()), Hints::default()));
         race.progress
             .set_length(2 + (1 + entrants.len() as u64) * self.runs);
         for round in 0..self.runs {
             if round > 0 {
                 race.run(&mut native)?;
             }
-            let fastest = entrants
-                .iter()
-                .filter_map(|(entrant, _)| entrant.best)
-                .min();
+            let fastest = entrants.iter().map(|(entrant, _)| entrant.time()).min();
+            let margin = if round < 2 { HOPELESS } else { BEATEN };
             for (entrant, _) in &mut entrants {
-                if entrant
-                    .best
-                    .zip(fastest)
-                    .is_some_and(|(own, fastest)| own > fastest * HOPELESS)
-                {
+                if entrant.time() > fastest.unwrap_or_default().mul_f64(margin) {
                     race.progress.inc(1);
                 } else {
                     race.run(entrant)?;
@@ -131,22 +150,19 @@ impl Tune {
         }
         drop(race);
 
-        let time = |entrant: &Entrant| entrant.best.unwrap_or_default();
-        let handicapped = |index: usize| {
-            time(&entrants[index].0).mul_f64(if index == 0 { 1.0 } else { CLEAR_LEAD })
-        };
-        let (winner, hints) = &entrants[(0..entrants.len())
-            .min_by_key(|&index| handicapped(index))
-            .unwrap_or(0)];
+        let untuned = entrants[entrants.len() - 1].0.time();
+        let lead = |index| if index == 0 { 1.0 } else { CLEAR_LEAD };
+        let winner =
+            (0..entrants.len()).min_by_key(|&index| entrants[index].0.time().mul_f64(lead(index)));
+        let (winner, hints) = &entrants[winner.unwrap_or(0)];
         self.save(hints, &costs)?;
         self.summarize(
             hints,
             [
-                ("native", &native),
-                ("untuned", &entrants[1].0),
-                ("tuned", winner),
-            ]
-            .map(|(name, entrant)| (name, time(entrant))),
+                ("native", native.time()),
+                ("untuned", untuned),
+                ("tuned", winner.time()),
+            ],
         );
         Ok(ExitCode::SUCCESS)
     }
@@ -177,7 +193,11 @@ impl Tune {
                 duration(time.as_nanos() as u64)
             )
         };
-        let mut text = times.map(row).concat();
+        let mut text = if self.runs > 0 {
+            times.map(row).concat()
+        } else {
+            String::new()
+        };
         let file = shell_word(&self.output);
         text += &if hints.sites.is_empty() {
             format!("It runs best without costs, so {file} has none.\n")

@@ -32,8 +32,7 @@ pub struct Race<'a> {
 pub struct Entrant {
     pub name: &'static str,
     pub settings: Settings,
-    /// Its fastest run. Noise only ever adds time.
-    pub best: Option<Duration>,
+    best: Option<Duration>,
 }
 
 impl Entrant {
@@ -43,6 +42,11 @@ impl Entrant {
             settings,
             best: None,
         }
+    }
+
+    /// Its fastest run, since noise only ever adds time. Zero before the first.
+    pub fn time(&self) -> Duration {
+        self.best.unwrap_or_default()
     }
 }
 

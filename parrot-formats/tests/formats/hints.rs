@@ -1,4 +1,4 @@
-use parrot_formats::hints::{Hint, Hints, MAX_COST};
+use parrot_formats::hints::{Hint, Hints, MAX_BURST, MAX_COST};
 use parrot_formats::location::{Frame, Location, MAX_FRAMES, Module};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -42,12 +42,14 @@ proptest! {
     #[test]
     fn what_is_written_reads_back_however_it_is_saved(
         sites in vec(any_hint(), 0..6),
+        burst in 0..=MAX_BURST,
         comment in "(site 1 x|.|\r|\n){0,8}",
     ) {
-        let hints = Hints { modules: Vec::new(), sites };
+        let hints = Hints { burst, modules: Vec::new(), sites };
         let text = hints.render(&comment, |_| comment.clone());
         for bytes in resaved(&text).into_iter().chain([text.into_bytes()]) {
-            prop_assert_eq!(meaning(&Hints::parse(&bytes)?), meaning(&hints));
+            let read = Hints::parse(&bytes)?;
+            prop_assert_eq!((read.burst, meaning(&read)), (burst, meaning(&hints)));
         }
     }
 
@@ -63,6 +65,7 @@ proptest! {
 #[test]
 fn the_stored_sample_opens() {
     let hints = Hints::parse(SAMPLE).unwrap();
+    assert_eq!(hints.burst, 50_000);
     let read: Vec<_> = (hints.sites.iter())
         .map(|hint| {
             (

@@ -12,7 +12,7 @@ use parrot_formats::settings::{self, Clock, Mode, Settings};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::explore::Channel;
-use super::{say, sites};
+use super::{costs, say, sites};
 use crate::os::file::{self, File};
 use crate::os::modules::Loaded;
 
@@ -31,6 +31,8 @@ pub struct Config {
     pub observed: bool,
     /// The command steers this run, which is then serial and on the logical clock.
     pub explore: Option<Channel>,
+    /// A thread keeps the turn until it owes this much.
+    pub burst: u64,
     /// By the hash of a site's location.
     pub hints: FxHashMap<u64, Hint>,
     /// The builds that the hints were measured on, unless a mismatch has been reported.
@@ -69,10 +71,12 @@ impl Config {
         };
         let is_serial = settings.mode == Mode::Serial;
         let explore = settings.explore.as_deref().filter(|_| is_serial);
+        let explore = explore.map(Channel::open);
         let mut config = Self {
             serial: is_serial,
             logical_clock: settings.clock == Clock::Logical || explore.is_some(),
-            explore: explore.map(Channel::open),
+            explore,
+            burst: costs::burst(&settings, &hints, explore.map(Channel::space)),
             observed: settings.trace.is_some()
                 || settings.measure.is_some()
                 || settings.jitter.is_some()

@@ -3,7 +3,10 @@
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
+use parrot_formats::hints::Hints;
+use parrot_formats::settings::{Mode, Settings};
 use parrot_sched::Cost;
+use parrot_sched::steering::Space;
 
 use super::config::Config;
 use super::sites::Node;
@@ -25,6 +28,20 @@ const WORK_TURNS: u64 = 256;
 /// A leased call is about this much shorter than a turn. Counting it whole would run logical
 /// time far ahead of real time, and every timeout would then hold the program back.
 const LEASED_CALLS_PER_TURN: u64 = 128;
+
+/// In serial mode a thread keeps the turn for about this many, since passing it is a context
+/// switch and there is no parallelism to gain.
+const SERIAL_TURNS: u64 = 32;
+
+/// How much a thread may owe before it passes the turn on.
+pub fn burst(settings: &Settings, hints: &Hints, explored: Option<Space>) -> u64 {
+    match (explored, settings.mode) {
+        (Some(Space::All), _) => 0,
+        (None, Mode::Serial) => SERIAL_TURNS * settings.turn_ns,
+        // An exploration runs serially, but of the schedules of parallel mode.
+        _ => hints.burst,
+    }
+}
 
 /// The cost of the code after a request.
 #[inline]

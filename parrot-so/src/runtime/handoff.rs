@@ -40,7 +40,9 @@ pub fn await_answer(call: &Call, has_core: bool, waiting: &Waiting) -> Answer {
         return explore::await_answer(call, waiting);
     }
     let answer = thread.mailbox.answer().or_else(|| {
-        thread.spinner.spin(&thread.mailbox, has_core && process.cores > 1);
+        thread
+            .spinner
+            .spin(&thread.mailbox, has_core && process.cores > 1);
         thread.mailbox.answer()
     });
     let answer = answer.unwrap_or_else(|| Sleeper::new(call, waiting).sleep());

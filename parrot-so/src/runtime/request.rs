@@ -17,9 +17,6 @@ use crate::os::sys::NANOS_PER_SECOND;
 
 /// A thread that has posted this many requests waits for the next, which bounds its queue.
 const MOST_POSTED: u32 = 256;
-/// In serial mode a thread keeps the turn for about this many, since passing it is a context
-/// switch and there is no parallelism to gain.
-const SERIAL_TURNS: u64 = 32;
 
 /// The name of the site of a lock that was taken under a lease.
 static LEASED_LOCK: Name = Name("pthread_mutex_lock");
@@ -270,7 +267,9 @@ impl Call {
             .leases
             .owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
         let explored = config.explore.is_some();
-        let runs_on = config.serial && !explored && !polls && owed.weight < SERIAL_TURNS * turn;
+        // Work of unknown length would hold up threads that could run beside it.
+        let is_known = site.hint.is_some() || config.serial && !explored;
+        let runs_on = is_known && !polls && owed.weight < config.burst;
         Request {
             op,
             cost: if how.keep_turn || runs_on {

@@ -10,12 +10,12 @@ use parrot_sched::{Answer, Cause, ThreadId};
 
 use super::cancel::Cancellation;
 use super::costs::Meter;
-use super::spinner::Spinner;
 use super::leases::Leases;
 use super::mailbox::Mailbox;
 use super::probe::Probe;
 use super::signals::{self, Handled};
 use super::sites::Node;
+use super::spinner::Spinner;
 use super::time::Readings;
 use super::warming::Warming;
 use crate::os::{sys, tls};
