@@ -29,6 +29,8 @@ pub struct Leases {
     /// The credit when its leased calls were last added to `debt`.
     counted_credit: Cell<u32>,
     budget: Cell<u32>,
+    /// The logical time of its leased calls since its last answer.
+    elapsed: Cell<u64>,
     /// The cost of calls that have not moved its clock yet.
     debt: Cell<Cost>,
     /// The key and return address of each lock that the scheduler does not know it to hold.
@@ -93,6 +95,7 @@ impl Leases {
         };
         self.budget.set(budget.clamp(LEAST_BUDGET, MOST_BUDGET));
         self.set_credit(self.budget.get());
+        self.elapsed.set(0);
     }
 
     #[inline]
@@ -162,8 +165,11 @@ impl Call {
             site.locks.store(locks, Relaxed);
             thread.meter.start(site);
         }
-        if thread.leases.owe(config, cost).nanos >= SLICE {
-            thread.leases.suspend();
+        let leases = &thread.leases;
+        leases.owe(config, cost);
+        leases.elapsed.set(leases.elapsed.get() + cost.nanos);
+        if leases.elapsed.get() >= SLICE {
+            leases.suspend();
         }
     }
 }
