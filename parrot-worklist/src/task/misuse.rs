@@ -93,9 +93,9 @@
 //! # });
 //! ```
 //!
-//! Using the right to write in a nested run:
+//! Using the right to write in a nested run, a lifetime error that has no code:
 //!
-//! ```compile_fail,E0521
+//! ```compile_fail
 //! # use parrot_worklist::*;
 //! # let mut array = MarkedArray::from(vec![0u32; 2]);
 //! # for_each(Scheduler::Deterministic, &mut array, [0], |_, cells, inspect| {
