@@ -42,7 +42,7 @@ def test_the_long_computation_is_found_and_named(hints):
 
 
 def test_the_producer_no_longer_waits_for_each_job(hints, tmp_path):
-    def last_job_queued(*flags):
+    def jobs_taken_while_queueing(*flags):
         trace = tmp_path / "trace"
         parrot("run", "--trace", trace, *flags, "--", *consumers(40, 0)).succeeded()
         lines = printed(parrot("trace", trace).succeeded()).splitlines()
@@ -50,7 +50,8 @@ def test_the_producer_no_longer_waits_for_each_job(hints, tmp_path):
         marker = line_of("cli/consumers.c", "took a job")
         return sum(marker in line for line in lines[: signals[-1]])
 
-    assert last_job_queued("--hints", hints) < 10 < 30 < last_job_queued()
+    assert jobs_taken_while_queueing("--hints", hints) < 10
+    assert jobs_taken_while_queueing() > 30
 
 
 def test_hints_change_the_schedule_and_timing_does_not(hints):

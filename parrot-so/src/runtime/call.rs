@@ -86,10 +86,10 @@ impl Call {
 
     #[inline(always)]
     pub fn return_address(&self) -> usize {
-        // SAFETY: as in `site`.
         if self.caller.sp == 0 {
             0
         } else {
+            // SAFETY: as in `site`.
             unsafe { self.caller.return_address() }
         }
     }

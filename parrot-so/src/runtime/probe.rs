@@ -187,10 +187,8 @@ impl Stepper {
             }
             0x9c => return Some(false),
             first if first & 0xf0 == 0x70 || first == 0x0f && byte(1) & 0xf0 == 0x80 => {
-                if !self.branches_as_before(
-                    now,
-                    context.uc_mcontext.gregs[REG_EFL as usize] & STATUS_FLAGS,
-                ) {
+                let flags = context.uc_mcontext.gregs[REG_EFL as usize] & STATUS_FLAGS;
+                if !self.branches_as_before(now, flags) {
                     return Some(false);
                 }
             }

@@ -108,8 +108,8 @@ impl Futex {
                 }
             }
             FUTEX_WAKE | FUTEX_WAKE_BITSET if scheduled => self.wake(call, self.value.max(1), 0),
-            // SAFETY: the caller vouches for the word.
             FUTEX_CMP_REQUEUE
+                // SAFETY: the caller vouches for the word.
                 if scheduled && unsafe { self.word.read_volatile() } != self.extra =>
             {
                 fail(libc::EAGAIN)
@@ -139,8 +139,8 @@ impl Futex {
             }
         });
         let private = self.operation & libc::FUTEX_PRIVATE_FLAG;
-        // SAFETY: the caller vouches for the word.
         let ear = Ear {
+            // SAFETY: the caller vouches for the word.
             word: unsafe { AtomicU32::from_ptr(self.word) },
             private,
         };

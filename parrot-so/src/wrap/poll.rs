@@ -312,10 +312,10 @@ unsafe fn poll_set(
     if call.is_alone() || count > 0 && fds.is_null() {
         return in_libc();
     }
-    // SAFETY: the caller vouches for the array, and cells have their contents' layout.
     let watched = if count == 0 {
         &[]
     } else {
+        // SAFETY: the caller vouches for the array, and cells have their contents' layout.
         unsafe { std::slice::from_raw_parts(fds.cast::<Cell<pollfd>>(), count as usize) }
     };
     let (timeout, hurried) = timeout_of(call, nanos);
@@ -353,8 +353,8 @@ unsafe fn select_sets(
     // Programs pass the descriptor limit as the count, with sets of the standard size; the kernel
     // stops at the highest open descriptor, which is not known here.
     let members = (0..count.min(libc::FD_SETSIZE as c_int)).filter_map(|fd| {
-        // SAFETY: the caller vouches for sets of this size.
         let has = |set: *mut c_ulong| {
+            // SAFETY: the caller vouches for sets of this size.
             !set.is_null() && unsafe { *set.add(fd as usize / 64) } >> (fd % 64) & 1 == 1
         };
         let events = sets

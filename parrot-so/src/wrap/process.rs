@@ -102,8 +102,8 @@ unsafe fn awaiting_until<R>(
     deadline: *const timespec,
     work: impl FnOnce(*const timespec) -> R,
 ) -> R {
-    // SAFETY: the caller vouches for the pointer.
     call.outside(Cause::ProcessShared, true, || {
+        // SAFETY: the caller vouches for the pointer.
         match unsafe { deadline.as_ref() } {
             Some(deadline) => {
                 call.until_kernel_deadline(CLOCK_REALTIME, deadline, |deadline| work(&deadline))

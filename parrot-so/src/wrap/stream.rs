@@ -83,10 +83,10 @@ wrap!(
 pub unsafe fn descriptor_of(stream: *mut FILE) -> c_int {
     // The place of `_fileno`, which is part of glibc's ABI. `fileno` would set errno.
     const FILENO: usize = 112;
-    // SAFETY: the caller vouches for the stream.
     if stream.is_null() {
         -1
     } else {
+        // SAFETY: the caller vouches for the stream.
         unsafe { *stream.byte_add(FILENO).cast() }
     }
 }

@@ -300,10 +300,10 @@ pub unsafe fn detach(call: &Call, handle: pthread_t) -> c_int {
         target.detached.fetch_or(!is_joined, Relaxed);
         is_joined
     });
-    // SAFETY: the caller vouches for the handle.
     if is_joined.is_some_and(|(_, is_joined)| is_joined) {
         0
     } else {
+        // SAFETY: the caller vouches for the handle.
         unsafe { pthread_detach::real(handle) }
     }
 }
@@ -365,10 +365,10 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
         }
     });
     drop(joining);
-    // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
     if error != 0 {
         error
     } else {
+        // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
         cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) })
     }
 }

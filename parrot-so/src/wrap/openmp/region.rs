@@ -52,8 +52,8 @@ struct Staff {
 
 fn lead(call: &Call, real: Real, has_reductions: bool) -> usize {
     let region = Region {
-        // SAFETY: libgomp reads the same word.
         reductions: if has_reductions {
+            // SAFETY: libgomp reads the same word.
             unsafe { *(real.arguments[1] as *const usize) }
         } else {
             0
