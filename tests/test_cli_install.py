@@ -46,6 +46,13 @@ def assert_works(home, prefix, flags_command):
     assert text.count("2 runs agree") == text.count(" turns, schedule ") == 2
 
 
+def assert_links(home, prefix, flags_command):
+    script = """eval "cc -D_GNU_SOURCE \\"\\$0\\" $1 -o linked"
+    PARROT_REPORT=report ./linked 3 0 soft >/dev/null; cat report"""
+    flags = as_user(home, prefix, flags_command)
+    assert json.loads(as_user(home, prefix, script, HINTED, flags))["threads"] == 3
+
+
 def lone_command(home):
     """What `cargo install` leaves."""
     (home / "bin").mkdir()
@@ -59,10 +66,8 @@ def test_the_command_alone_is_enough(home):
 
 def test_a_linked_program_needs_no_preloading(home):
     lone_command(home)
-    script = """eval "$(parrot env)"
-    cc $PARROT_CFLAGS -D_GNU_SOURCE "$0" $PARROT_LIBS -o linked
-    PARROT_REPORT=report ./linked 3 0 soft >/dev/null; cat report"""
-    assert json.loads(as_user(home, home, script, HINTED))["threads"] == 3
+    flags = 'eval "$(parrot env)"; echo $PARROT_CFLAGS $PARROT_LIBS'
+    assert_links(home, home, flags)
 
 
 def test_the_library_is_unpacked_safely_and_repaired(home, tmp_path):
@@ -90,6 +95,7 @@ def test_make_install_and_uninstall(home):
     link = home / "link"
     link.symlink_to(prefix)
     assert_works(home, link, "pkg-config --cflags parrot")
+    assert_links(home, link, "pkg-config --cflags --libs parrot")
     with (prefix / "lib/libparrot.so").open("ab") as library:
         library.write(b"installed")
     assert as_user(home, link, 'tail -c 9 "$(parrot env --library)"') == "installed"

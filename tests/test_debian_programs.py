@@ -16,7 +16,7 @@ COMPRESSORS = {
     "plzip": "-n {threads} -0 -B 64KiB",
 }
 RUNS = amount(4, 20)
-TEXT_BYTES = amount(1_200_000, 4_000_000)
+TEXT_BYTES = 1_200_000
 
 
 def write_words(path, size):
