@@ -7,7 +7,7 @@ use parrot_formats::FAILURE_STATUS;
 use parrot_formats::measurement::{Measurement, SiteMeasurement};
 use parrot_formats::message::Message;
 use parrot_formats::report::{self, Report};
-use parrot_sched::{Leasing, Op, Patience, Summary};
+use parrot_sched::{Op, Summary};
 
 use super::call::{Call, Name};
 use super::config::entry_point;
@@ -53,19 +53,7 @@ impl Call {
             let console = &descriptors::SHARED_TAG;
             let key = console.identity.key();
             // Locking the console takes its lease away from a thread that prints with no turns.
-            let lock = Op::Lock {
-                key,
-                patience: Patience::Forever,
-                leasing: Leasing::Earned,
-                robust: false,
-            };
-            self.ask_patiently(
-                || lock,
-                How {
-                    subject: Some(console.subject()),
-                    ..how
-                },
-            );
+            self.lock_tag(console, how);
             self.ask_patiently(|| Op::Pause, how);
             // It is given up only if this thread goes on to make another request.
             self.thread.passing_lock.store(key.0, Relaxed);

@@ -219,21 +219,21 @@ impl Call {
     pub fn take_passing_lock(&self, tag: &Tag) {
         let key = tag.identity.key();
         if self.thread.passing_lock.load(Relaxed) != 0 || !self.lock_by_lease(tag, || true) {
-            let lock = Op::Lock {
-                key,
-                patience: Patience::Forever,
-                leasing: Leasing::Earned,
-                robust: false,
-            };
-            self.ask_patiently(
-                || lock,
-                How {
-                    subject: Some(tag.subject()),
-                    ..How::default()
-                },
-            );
+            self.lock_tag(tag, How::default());
         }
         self.thread.passing_lock.store(key.0, Relaxed);
+    }
+
+    /// Locks one of the runtime's own objects, in the scheduler alone.
+    pub fn lock_tag(&self, tag: &Tag, how: How) {
+        let lock = Op::Lock {
+            key: tag.identity.key(),
+            patience: Patience::Forever,
+            leasing: Leasing::Earned,
+            robust: false,
+        };
+        let subject = Some(tag.subject());
+        self.ask_patiently(|| lock, How { subject, ..how });
     }
 
     /// Why a real lock can be taken although the scheduler has granted it.
