@@ -8,113 +8,21 @@
 //! Threads in the rotation get their answers at once, as in parallel mode, though they run one
 //! after another. The rotation therefore takes the turns that it takes in parallel mode.
 
+mod account;
 mod footprint;
 mod rotation;
 mod stray;
+mod terms;
 
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 
-use crate::objects::State;
 use crate::thread::Place;
-use crate::{Answer, Cause, Host, Key, Op, Outcome, Patience, Request, Scheduler, Site, ThreadId};
+use crate::{Answer, Cause, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
 pub use footprint::{Access, EXCLUSIVE, Footprint, SHARED};
+pub use terms::{Act, Actor, Choice, Effect, Hindered, Offer, Space};
 
 /// The object that stands for the state of the rotation.
 const ROTATION: Key = Key(0xfd << 56);
-
-/// Which schedules are on offer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Space {
-    /// Those that can occur under Parrot.
-    #[default]
-    Parrot,
-    /// Those that pthreads allows.
-    All,
-}
-
-/// The rotation, or a thread outside it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Actor(pub u32);
-
-impl Actor {
-    /// The rotation.
-    pub const ROTATION: Self = Self(0);
-
-    /// The thread with this number.
-    pub const fn thread(number: u32) -> Self {
-        Self(number.saturating_add(1))
-    }
-
-    /// The thread's number, unless this is the rotation.
-    pub const fn number(self) -> Option<u32> {
-        self.0.checked_sub(1)
-    }
-
-    /// A small index that no other actor of the run has.
-    pub const fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// A step that can be taken now.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Offer {
-    /// Who would take it.
-    pub actor: Actor,
-    /// In how many ways it can go: for a signal, one for each waiter.
-    pub ways: u32,
-    /// It is a timeout, which comes late if at all in a run left to itself.
-    pub times_out: bool,
-}
-
-/// One way of taking an offer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[allow(missing_docs, reason = "the fields are those of the offer")]
-pub struct Choice {
-    pub actor: Actor,
-    pub way: u32,
-}
-
-/// Something that a thread did in a step, or is waiting to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Act {
-    /// The thread's number.
-    pub thread: u32,
-    /// An operation's name, or `start`, `wake`, `timeout` or `rejoin`.
-    pub name: &'static str,
-    /// The number of the object, if the act has one.
-    pub object: Option<u32>,
-    /// The number of the thread that it started or joined.
-    pub other: Option<u32>,
-    /// Where in the program.
-    pub site: Site,
-    /// `None` if the thread waits.
-    pub outcome: Option<Outcome>,
-}
-
-/// What a step did.
-#[derive(Clone, Debug, Default)]
-pub struct Effect {
-    /// What it touched.
-    pub footprint: Footprint,
-    /// Where it yielded, slept, timed out or tried in vain, as a loop that polls does.
-    pub idled_at: Option<Site>,
-    /// In order.
-    pub acts: Vec<Act>,
-}
-
-/// A thread that cannot go on.
-#[derive(Clone, Debug)]
-pub struct Hindered {
-    /// What it waits in.
-    pub act: Act,
-    /// The number of the thread that holds the lock, and where that thread took it.
-    pub holder: Option<(u32, Site)>,
-    /// What its step will need; nothing, if another thread's step has to wake it first.
-    pub footprint: Footprint,
-}
 
 /// The end of a wait, for a thread that has not taken a step since.
 #[derive(Clone, Copy, Debug)]
@@ -214,6 +122,11 @@ impl Steering {
         self.effect.footprint.everything = true;
     }
 
+    /// Makes the running thread's next request part of the current step, unless it has to wait.
+    pub fn prolong(&mut self) {
+        self.continuing = self.running;
+    }
+
     /// How many objects have been numbered.
     pub fn objects(&self) -> u32 {
         self.objects.len() as u32
@@ -294,43 +207,6 @@ impl Steering {
         is_held_back
     }
 
-    /// The threads that wait for another.
-    pub fn hindered(&mut self, scheduler: &Scheduler) -> Vec<Hindered> {
-        let mut hindered = Vec::new();
-        for slot in live_slots(scheduler) {
-            let thread = &scheduler.threads[slot];
-            let mut footprint = Footprint::default();
-            let request = match (thread.blocked, self.stray_request(scheduler, slot)) {
-                (Some(blocked), _) => blocked.request,
-                (None, Some(request)) if self.offer(scheduler, slot).is_none() => {
-                    if self.threads[slot as usize].woken.is_some() {
-                        footprint.add(self.wake_access(thread.id, EXCLUSIVE));
-                    }
-                    if let Some(access) = self.access(scheduler, slot, request, true) {
-                        footprint.add(access);
-                    }
-                    *request
-                }
-                _ => continue,
-            };
-            hindered.push(Hindered {
-                act: self.act(scheduler, slot, &request),
-                holder: self.holder(scheduler, &request),
-                footprint,
-            });
-        }
-        hindered
-    }
-
-    fn holder(&self, scheduler: &Scheduler, request: &Request) -> Option<(u32, Site)> {
-        let owner = match &scheduler.objects.get(&request.op.key()?)?.state {
-            State::Mutex(owner) => owner,
-            State::RwLock { owners, .. } => owners.first()?,
-            _ => return None,
-        };
-        Some((*self.numbers.get(&owner.thread)?, owner.site))
-    }
-
     /// Makes a record for the thread in `slot`, and says whether it had none.
     fn meet(&mut self, scheduler: &Scheduler, slot: u32) -> bool {
         let thread = &scheduler.threads[slot];
@@ -407,98 +283,6 @@ impl Steering {
             }
         }
     }
-
-    fn name(&mut self, key: Key) -> u32 {
-        let next = self.objects.len() as u32;
-        *self.objects.entry(key).or_insert(next)
-    }
-
-    /// Numbers objects before the step that uses them, so that every run that reaches this choice
-    /// knows them by the same numbers.
-    fn name_requests(&mut self, scheduler: &Scheduler, slot: u32) {
-        let thread = &scheduler.threads[slot];
-        for request in &thread.requests {
-            if let Op::Spawn { child, .. } = request.op {
-                self.name(wake_key(child));
-            }
-            if let Some(key) = stray::subject(thread.id, &request.op) {
-                self.name(key);
-            }
-        }
-    }
-
-    fn wake_access(&mut self, thread: ThreadId, needs: u8) -> Access {
-        Access {
-            object: self.name(wake_key(thread)),
-            needs,
-            open: 0,
-        }
-    }
-
-    /// What `request` is, as yet with no outcome.
-    fn act(&mut self, scheduler: &Scheduler, slot: u32, request: &Request) -> Act {
-        let other = match request.op {
-            Op::Spawn { .. } => Some(scheduler.summary.threads),
-            Op::Join { thread, .. } | Op::Interrupt { thread } => {
-                self.numbers.get(&thread).copied()
-            }
-            _ => None,
-        };
-        Act {
-            thread: scheduler.threads[slot].number,
-            name: request.op.name(),
-            object: request.op.key().map(|key| self.name(key)),
-            other,
-            site: request.site,
-            outcome: None,
-        }
-    }
-
-    /// Records an act that is not a request.
-    fn remark(&mut self, thread: u32, name: &'static str, site: Site) {
-        self.effect.acts.push(Act {
-            thread,
-            name,
-            object: None,
-            other: None,
-            site,
-            outcome: Some(Outcome::Done),
-        });
-    }
-
-    /// Records a request that has just been applied.
-    fn record(&mut self, scheduler: &Scheduler, id: ThreadId, request: &Request, act: Act) {
-        let outcome = match scheduler.threads.live(id) {
-            Some(thread) if thread.place == Place::Blocked => None,
-            // Its answer may be that of the condition wait before it.
-            Some(_)
-                if matches!(
-                    request.op,
-                    Op::Lock {
-                        patience: Patience::Forever,
-                        ..
-                    }
-                ) =>
-            {
-                Some(Outcome::Done)
-            }
-            Some(thread) => Some(
-                thread
-                    .withheld
-                    .map_or(Outcome::Done, |answer| answer.outcome),
-            ),
-            None => Some(Outcome::Done),
-        };
-        if request.op == Op::Yield || matches!(outcome, Some(Outcome::Busy | Outcome::TimedOut)) {
-            self.effect.idled_at.get_or_insert(request.site);
-        }
-        self.effect.acts.push(Act { outcome, ..act });
-    }
-}
-
-/// The object through which other steps let a thread go on. Its leases' queue is never named.
-fn wake_key(thread: ThreadId) -> Key {
-    thread.lease_key()
 }
 
 fn live_slots(scheduler: &Scheduler) -> Vec<u32> {
