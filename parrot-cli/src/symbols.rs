@@ -148,8 +148,13 @@ fn build_id(path: &Path) -> Option<String> {
     }))
 }
 
-/// A path relative to the working directory, if it is below it.
+/// A path relative to the working directory, if it is below it, or to Rust's own sources.
 fn shortened(path: &Path) -> &Path {
+    if let Ok(in_release) = path.strip_prefix("/rustc") {
+        let mut parts = in_release.components();
+        parts.next();
+        return parts.as_path();
+    }
     let here = std::env::current_dir()
         .ok()
         .filter(|here| here.parent().is_some());

@@ -49,6 +49,8 @@ pub struct Header {
     pub overflowed: AtomicU32,
     /// Nonzero for [`Space::All`](parrot_sched::steering::Space::All).
     pub all: AtomicU32,
+    /// In that space, a timeout longer than this never fires.
+    pub watchdog_nanos: AtomicU64,
     /// The cores that the program is told that it has, a bit each.
     pub cores: [AtomicU8; MOST_CORES / 8],
     /// The plan's length.

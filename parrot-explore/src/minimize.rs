@@ -7,6 +7,9 @@ use parrot_sched::steering::{Actor, Choice};
 
 use crate::Run;
 
+/// Up to this many stretches, each is tried in every other place.
+const MOST_RELOCATED: usize = 24;
+
 /// What came of running a guide.
 pub enum Attempt {
     /// The run failed in the same way.
@@ -67,7 +70,8 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
                 width - 1
             };
         }
-        self.leave_out_actors()
+        self.leave_out_actors()?;
+        self.relocate()
     }
 
     /// Says whether the guide made for a simpler failure.
@@ -122,6 +126,23 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
                 }
             }
             start += (width / 2).max(1);
+        }
+        Some(())
+    }
+
+    /// Stops at the first gain, since the cheaper moves may then find more.
+    fn relocate(&mut self) -> Option<()> {
+        let count = self.stretches.len();
+        if count > MOST_RELOCATED || self.best.preemptions() == 0 {
+            return Some(());
+        }
+        for (from, to) in (0..count).flat_map(|from| (0..count).map(move |to| (from, to))) {
+            let mut changed = self.stretches.clone();
+            let moved = changed.remove(from);
+            changed.insert(to, moved);
+            if from.abs_diff(to) > 1 && self.improve(changed.concat())? {
+                break;
+            }
         }
         Some(())
     }

@@ -34,6 +34,30 @@ pub struct Deed {
     pub outcome: Option<Outcome>,
 }
 
+impl Deed {
+    /// The name for the thread that a fatal signal hit.
+    pub const CRASH: &str = "crash";
+    /// The name for the thread that has run the exit handlers.
+    pub const QUIT: &str = "quit";
+
+    /// Something that is told, but is no act of the scheduler's.
+    pub fn aside(thread: u32, name: &str, site: Site) -> Self {
+        Self {
+            thread,
+            name: name.into(),
+            object: None,
+            other: None,
+            site,
+            outcome: None,
+        }
+    }
+
+    /// Whether it is a crash or the running of exit handlers.
+    pub fn is_aside(&self) -> bool {
+        [Self::CRASH, Self::QUIT].contains(&self.name.as_str())
+    }
+}
+
 impl From<&Act> for Deed {
     fn from(act: &Act) -> Self {
         Self {

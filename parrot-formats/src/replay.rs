@@ -1,4 +1,4 @@
-//! The file that `parrot explore` saves and `parrot replay` follows. docs/explore.md describes it.
+//! The file that `parrot explore` saves and `parrot replay` follows. docs/formats.md describes it.
 
 use std::fmt::Write;
 
@@ -45,6 +45,8 @@ pub struct Header {
     pub max_steps: u32,
     /// `--spin-limit`, as it was for this run.
     pub spin_limit: u32,
+    /// `--watchdog`.
+    pub watchdog_ns: u64,
     /// `--turn-ns`.
     pub turn_ns: u64,
     /// `--clock logical`.

@@ -29,6 +29,8 @@ use crate::text::shell_word;
 
 /// Where a strategy that samples stops, unless it is given a limit.
 const DEFAULT_SAMPLES: u64 = 10_000;
+/// A longer timeout is a way of saying "never".
+const YEAR: Duration = Duration::from_hours(365 * 24);
 const MOST_SHARDS: u32 = 10_000;
 
 /// Search for a schedule on which a program fails
@@ -37,6 +39,9 @@ pub struct Explore {
     /// Try every order that pthreads allows, not only those that can occur under Parrot
     #[arg(long)]
     all: bool,
+    /// With --all, never fire a timeout or end a sleep that is longer than this [default: a year]
+    #[arg(long, value_name = "SECONDS", value_parser = launch::seconds, requires = "all")]
+    watchdog: Option<Duration>,
     /// How to choose schedules
     #[arg(long, value_enum, default_value_t = StrategyFlag::Dpor)]
     strategy: StrategyFlag,
@@ -195,6 +200,8 @@ impl Explore {
             launcher,
             settings,
             space: if self.all { Space::All } else { Space::Parrot },
+            watchdog_ns: u64::try_from(self.watchdog.unwrap_or(YEAR).as_nanos())
+                .unwrap_or(u64::MAX),
             input: Input::capture(self.timeout)?,
             cores: Cores::allowed(),
             timeout: self.timeout,
@@ -229,6 +236,7 @@ impl Explore {
                 !is_reduced,
                 "switches between atomics with no call in between",
             ),
+            (self.watchdog.is_some(), "timeouts longer than --watchdog"),
             (tally.held_back, "unfair schedules of loops that poll"),
             (
                 !self.all && tally.had_steps,
@@ -289,6 +297,7 @@ impl Explore {
             space: rig.space,
             max_steps: finding.rules.max_steps,
             spin_limit: finding.rules.spin_limit,
+            watchdog_ns: rig.watchdog_ns,
             turn_ns: rig.settings.turn_ns,
             logical_clock: rig.settings.clock == Clock::Logical,
             hints: hints.map(|hints| hints.render("", |_| String::new())),

@@ -51,7 +51,7 @@ impl Replay {
         let launcher = Launcher::new(&self.program)?;
         let hints = channel::memory_file()?;
         (&hints).write_all(header.hints.as_deref().unwrap_or_default().as_bytes())?;
-        let mut channel = Channel::new(header.space)?;
+        let mut channel = Channel::new(header.space, header.watchdog_ns)?;
         channel.load(&plan(&saved))?;
         let mut command = launcher.command(&channel.settings(&Settings {
             hints: header.hints.as_ref().map(|_| channel::path_of(&hints)),

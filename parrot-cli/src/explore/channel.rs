@@ -38,7 +38,7 @@ pub fn path_of(file: &File) -> PathBuf {
 }
 
 impl Channel {
-    pub fn new(space: Space) -> Result<Self> {
+    pub fn new(space: Space, watchdog_ns: u64) -> Result<Self> {
         let file = memory_file()?;
         ensure!(
             path_of(&file).exists(),
@@ -54,6 +54,7 @@ impl Channel {
         let channel = Self { file, pages };
         channel.header().format.store(FORMAT, Relaxed);
         (channel.header().all).store((space == Space::All).into(), Relaxed);
+        channel.header().watchdog_nanos.store(watchdog_ns, Relaxed);
         Ok(channel)
     }
 

@@ -3,6 +3,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use nix::libc;
 use nix::sched::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 use nix::unistd::Pid;
 use parrot_explore::channel::{Header, MOST_CORES};
@@ -37,5 +38,10 @@ impl Cores {
                 .set(core)
                 .and_then(|()| sched_setaffinity(THIS_THREAD, &mask));
         }
+        // A thread that wakes another is about to sleep or end. Under this policy it is not
+        // preempted first, which would cost a second context switch.
+        let priority = libc::sched_param { sched_priority: 0 };
+        // SAFETY: the parameters outlive the call.
+        unsafe { libc::sched_setscheduler(0, libc::SCHED_BATCH, &priority) };
     }
 }

@@ -12,6 +12,8 @@ use crate::launch::supervise::describe_status;
 
 /// The status with which a Rust program ends after a panic.
 const PANIC_STATUS: i32 = 101;
+/// What its message starts with, after the name of the thread.
+pub const PANIC_WORDS: &str = "panicked at";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Failure {
@@ -113,6 +115,5 @@ impl Failure {
 fn is_assertion(status: ExitStatus, errors: &str) -> bool {
     let aborted = status.signal() == Some(SIGABRT);
     let panicked = aborted || status.code() == Some(PANIC_STATUS);
-    aborted && errors.to_lowercase().contains("assert")
-        || panicked && errors.contains("panicked at")
+    aborted && errors.to_lowercase().contains("assert") || panicked && errors.contains(PANIC_WORDS)
 }

@@ -12,9 +12,11 @@ use super::runner::Runner;
 use super::search::Catch;
 use crate::launch::supervise::Interrupted;
 
-/// Minimizing stops after this long, or after this many runs of a slow program.
-const MINIMIZING_TIME: Duration = Duration::from_secs(3);
+/// Minimizing stops once it has made this many runs and has used up either its steps or its time.
+/// The steps usually go first, so that the result does not depend on the machine's load.
 const MINIMIZING_RUNS: u32 = 30;
+const MINIMIZING_STEPS: usize = 100_000;
+const MINIMIZING_TIME: Duration = Duration::from_secs(15);
 /// How long the run that narrates a finding may go on after Ctrl-C.
 const GRACE: Duration = Duration::from_secs(2);
 /// A run that never ends is saved as its first steps: this many, or ten times as many, and so on.
@@ -68,7 +70,7 @@ impl Finding {
                 fingerprint: step.fingerprint,
             });
         let mut steps: Vec<_> = unlabelled.collect();
-        for (index, deed) in &self.run.deeds {
+        for (index, deed) in self.run.deeds.iter().filter(|(_, deed)| !deed.is_aside()) {
             if let Some(step) = steps.get_mut(*index) {
                 step.label.clone_from(&deed.name);
             }
@@ -110,17 +112,19 @@ impl Finding {
 }
 
 fn simplify(catch: Catch, criteria: &Criteria, runner: &mut Runner) -> Result<Run> {
-    let (started, mut runs, mut error) = (Instant::now(), 0, None);
+    let (started, mut runs, mut steps, mut error) = (Instant::now(), 0, 0, None);
     let is_interrupted = || Interrupted::check().is_err();
     let mut attempt = |guide| {
         runs += 1;
-        if is_interrupted() || runs > MINIMIZING_RUNS && started.elapsed() > MINIMIZING_TIME {
+        let is_spent = steps > MINIMIZING_STEPS || started.elapsed() > MINIMIZING_TIME;
+        if is_interrupted() || runs > MINIMIZING_RUNS && is_spent {
             return Ok(Attempt::GiveUp);
         }
         let plan = Plan::new(catch.rules, Tail::Guided(guide));
         let Some(trial) = runner.run(&plan, &is_interrupted)? else {
             return Ok(Attempt::GiveUp);
         };
+        steps += trial.run.steps.len();
         anyhow::Ok(match criteria.judge(&trial, 0, runner)? {
             Some(failure) if failure == catch.failure => Attempt::Failed(trial.run),
             // Each of these takes long.

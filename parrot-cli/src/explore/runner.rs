@@ -29,13 +29,15 @@ const LOOK: Duration = Duration::from_millis(10);
 /// The most that a run may write to either stream, since it is kept in memory.
 const MOST_OUTPUT: u64 = 1 << 30;
 /// How much of the end of a run's errors is read.
-const ERRORS_KEPT: u64 = 4096;
+const ERRORS_KEPT: u64 = 64 << 10;
+const OPENMP_SPINS: &str = "GOMP_SPINCOUNT";
 
 /// What all runs have in common.
 pub struct Rig {
     pub launcher: Launcher,
     pub settings: Settings,
     pub space: Space,
+    pub watchdog_ns: u64,
     pub input: Input,
     pub cores: Cores,
     /// A run that takes no step for this long is killed.
@@ -64,7 +66,7 @@ pub struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(rig: &'a Rig, job: usize) -> Result<Self> {
-        let channel = Channel::new(rig.space)?;
+        let channel = Channel::new(rig.space, rig.watchdog_ns)?;
         rig.cores.pin(job, channel.header());
         // Opening it again gives this job an offset of its own.
         let input = match &rig.input {
@@ -155,6 +157,10 @@ impl<'a> Runner<'a> {
         });
         command.stdout(self.output.try_clone()?);
         command.stderr(self.errors.try_clone()?).process_group(0);
+        // A thread that spins in libgomp would be waiting for one that needs its core.
+        if std::env::var_os(OPENMP_SPINS).is_none() {
+            command.env(OPENMP_SPINS, "0");
+        }
         // Minimizing crashes the program hundreds of times.
         let prepare = || {
             setrlimit(Resource::RLIMIT_CORE, 0, 0)?;

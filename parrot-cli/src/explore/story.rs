@@ -9,9 +9,10 @@ use serde::Serialize;
 use crate::symbols::Symbolizer;
 use crate::text::{counted, printable};
 
-/// A longer story is cut down to its end and what surrounds its preemptions.
+/// A longer story loses its repetitions, and then all but its end and what surrounds each
+/// preemption and the return of the thread that was preempted.
 const MOST_LINES: usize = 40;
-const LAST_LINES: usize = 16;
+const LAST_LINES: usize = 10;
 const CONTEXT: usize = 3;
 const MOST_PREEMPTIONS: usize = 6;
 const MOST_WAITS: usize = 20;
@@ -29,6 +30,9 @@ pub struct Line {
     /// How many lines before it are left out.
     pub skipped: usize,
 }
+
+/// A step's index, a deed of it, and whether that is the first that a preemption led to.
+type Told<'a> = (usize, &'a Deed, bool);
 
 pub struct Teller<'a> {
     run: &'a Run,
@@ -56,17 +60,8 @@ impl<'a> Teller<'a> {
                 told.push((*step, deed, std::mem::take(&mut preempts)));
             }
         }
-        let preemptions = (0..told.len()).filter(|&index| told[index].2);
-        let preemptions: Vec<_> = preemptions.take(MOST_PREEMPTIONS).collect();
-        let is_shown = |index: usize| {
-            told.len() <= MOST_LINES
-                || index + LAST_LINES >= told.len()
-                || preemptions
-                    .iter()
-                    .any(|near| near.abs_diff(index) <= CONTEXT)
-        };
         let (mut lines, mut next) = (Vec::new(), 0);
-        for index in (0..told.len()).filter(|&index| is_shown(index)) {
+        for index in self.highlights(&told) {
             let (step, deed, preempts) = told[index];
             lines.push(Line {
                 preempts,
@@ -75,6 +70,32 @@ impl<'a> Teller<'a> {
             });
         }
         lines
+    }
+
+    /// The indices of the lines to show.
+    fn highlights(&self, told: &[Told]) -> Vec<usize> {
+        let mut kept: Vec<_> = (0..told.len()).collect();
+        if kept.len() > MOST_LINES {
+            let kind = |index: usize| (told[index].1.thread, self.function(told[index].1).0);
+            let rows = kept.chunk_by(|&a, &b| kind(a) == kind(b) && !told[b].2);
+            kept = rows.flat_map(ends_of).collect();
+        }
+        if kept.len() <= MOST_LINES {
+            return kept;
+        }
+        let thread = |place: usize| told[kept[place]].1.thread;
+        let preemptions = (1..kept.len()).filter(|&place| told[kept[place]].2);
+        let mut foci = Vec::new();
+        for place in preemptions.take(MOST_PREEMPTIONS) {
+            let resumption = (place..kept.len()).find(|&later| thread(later) == thread(place - 1));
+            foci.extend([place].into_iter().chain(resumption));
+        }
+        let is_shown = |&place: &usize| {
+            place + LAST_LINES >= kept.len()
+                || foci.iter().any(|focus| focus.abs_diff(place) <= CONTEXT)
+        };
+        let places = (0..kept.len()).filter(is_shown);
+        places.map(|place| kept[place]).collect()
     }
 
     /// What the threads were waiting for at the end.
@@ -109,6 +130,8 @@ impl<'a> Teller<'a> {
     fn function(&self, deed: &Deed) -> (&'a str, bool) {
         let location = self.run.sites.get(&deed.site.0);
         let call = location.map_or("", |location| &location.call);
+        // The only system call that is made by number and that takes a step.
+        let call = if call == "syscall" { "futex" } else { call };
         (call.strip_suffix(":end")).map_or((call, false), |function| (function, true))
     }
 
@@ -129,6 +152,8 @@ impl<'a> Teller<'a> {
         match (deed.name.as_str(), deed.outcome) {
             ("start", _) => "starts".into(),
             ("exit", _) => "ends".into(),
+            (Deed::CRASH, _) => "crashes".into(),
+            (Deed::QUIT, _) => "runs the exit handlers".into(),
             ("leave", _) => "leaves the rotation".into(),
             ("rejoin", _) => "rejoins the rotation".into(),
             ("timeout", _) => format!("times out in {function}"),
@@ -146,7 +171,7 @@ impl<'a> Teller<'a> {
     /// The function, with the thread or the object that it is about.
     fn call(&mut self, deed: &Deed) -> String {
         let function = match self.function(deed).0 {
-            "syscall" | "" => &deed.name,
+            "futex" | "" => &deed.name,
             function => function,
         };
         let is_on_object = ["pthread_", "sem_", "mtx_", "cnd_", "omp_", "futex"]
@@ -166,6 +191,14 @@ impl<'a> Teller<'a> {
         let location = self.run.sites.get(&site.0);
         let known = location.filter(|location| !location.frames.is_empty());
         known.map_or_else(String::new, |location| self.symbols.describe(location))
+    }
+}
+
+/// The first and the last of a row of like calls, or all of a short row.
+fn ends_of(row: &[usize]) -> Vec<usize> {
+    match *row {
+        [first, _, _, .., last] => vec![first, last],
+        _ => row.to_vec(),
     }
 }
 

@@ -6,7 +6,7 @@ use parrot_explore::Magnitude;
 use parrot_sched::steering::Space;
 use serde::Serialize;
 
-use super::failure::{Criteria, Failure};
+use super::failure::{Criteria, Failure, PANIC_WORDS};
 use super::finding::Finding;
 use super::story::{self, Line, Teller};
 use crate::text::{counted, duration, printable};
@@ -16,7 +16,7 @@ pub const FORMAT: u32 = 1;
 /// How many lines of a failed run's errors are shown.
 const ERROR_LINES: usize = 8;
 /// How much of a line of output is shown.
-const LINE_WIDTH: usize = 200;
+const LINE_WIDTH: usize = 400;
 
 /// Why the search stopped.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -81,7 +81,6 @@ impl Report {
             failure,
             Failure::Deadlock | Failure::StepLimit | Failure::Hang
         );
-        let errors: Vec<_> = finding.errors.trim().lines().map(printable).collect();
         let usual = (criteria.output.as_ref()).filter(|_| *failure == Failure::Output);
         Self {
             kind: failure.kind(&finding.errors),
@@ -91,12 +90,22 @@ impl Report {
             steps,
             interleaving: teller.interleaving(steps),
             waiting: if is_stuck { teller.waits() } else { Vec::new() },
-            stderr: errors[errors.len().saturating_sub(ERROR_LINES)..].join("\n"),
+            stderr: excerpt(&finding.errors),
             output_change: usual.and_then(|usual| first_change(usual, &finding.output)),
             file: None,
             replay: None,
         }
     }
+}
+
+/// The last lines of a run's errors; for a panic, its message rather than its backtrace's end.
+fn excerpt(errors: &str) -> String {
+    let lines: Vec<_> = errors.trim().lines().collect();
+    let panic = lines.iter().position(|line| line.contains(PANIC_WORDS));
+    let start = panic.unwrap_or(lines.len().saturating_sub(ERROR_LINES));
+    let shown = lines[start..].iter().take(ERROR_LINES);
+    let cut = |line: &&str| printable(&line[..line.floor_char_boundary(LINE_WIDTH)]);
+    shown.map(cut).collect::<Vec<_>>().join("\n")
 }
 
 fn first_change(usual: &[u8], changed: &[u8]) -> Option<String> {

@@ -86,9 +86,7 @@ pub fn finish(process: &Process, signal: Option<c_int>) {
         return;
     }
     world.ended = true;
-    if signal.is_none() {
-        explore::conclude(scheduler, world);
-    }
+    explore::conclude(scheduler, world, signal);
     let mut summary = scheduler.summary();
     // Other threads have run on by timing since a crashing thread's last turn.
     if signal.is_some_and(super::signals::is_own_doing)

@@ -113,6 +113,11 @@ pub fn start(config: &Config) {
     }
 }
 
+/// Catches the signals that a thread brings on itself by a bug.
+pub fn catch_crashes() {
+    FAULTS.into_iter().chain([libc::SIGABRT]).for_each(catch);
+}
+
 /// Catches a signal from now on, whatever the program wants done with it, short of ignoring it.
 pub fn catch(signal: c_int) {
     if CAUGHT.fetch_or(signal_bit(signal), Relaxed) & signal_bit(signal) == 0 {
@@ -215,6 +220,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
     let action = &ACTIONS[signal as usize];
     let (handler, flags) = (action.handler.load(Acquire), action.flags.load(Relaxed));
     if handler == SIG_DFL {
+        super::explore::note_fatal_signal(interrupted);
         return die(signal);
     }
     if flags & SA_RESETHAND != 0 {

@@ -19,6 +19,8 @@ use crate::os::unwind::{Caller, Rule};
 use crate::os::{allocator, sys};
 
 const BUCKET_BITS: u32 = 13;
+/// An explored run is a short-lived fork, for which touching a page costs more than long chains.
+const EXPLORED_BUCKETS: usize = sys::PAGE / size_of::<usize>();
 const END: &str = ":end";
 
 /// A site, and the start of longer ones. Never freed.
@@ -98,6 +100,7 @@ struct Registry {
 
 pub struct Sites {
     buckets: &'static [AtomicPtr<Node>; 1 << BUCKET_BITS],
+    bucket_mask: usize,
     config: &'static Config,
     /// Also serializes additions. Taken after the scheduler's lock, never before it.
     registry: Lock<Registry>,
@@ -112,6 +115,7 @@ impl Sites {
         let buckets = unsafe { &*buckets.cast() };
         Box::leak(Box::new(Self {
             buckets,
+            bucket_mask: (config.explore).map_or(usize::MAX, |_| EXPLORED_BUCKETS - 1),
             config,
             registry: Lock::default(),
         }))
@@ -199,7 +203,7 @@ impl Sites {
     fn bucket(&self, parent: Option<&Node>, key: usize) -> &AtomicPtr<Node> {
         let mixed = (sys::pointer_to(parent) as usize ^ key.rotate_left(17))
             .wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        &self.buckets[mixed >> (usize::BITS - BUCKET_BITS)]
+        &self.buckets[mixed >> (usize::BITS - BUCKET_BITS) & self.bucket_mask]
     }
 
     #[inline(always)]

@@ -60,6 +60,8 @@ pub struct Timeout {
     real: u64,
     /// On the scale of the waiting thread's logical time.
     pub logical: u64,
+    /// From now, as the program gave it.
+    pub length: u64,
     /// The program named a moment of the logical clock.
     pub exact: bool,
     /// The thread never read the clock, so the logical length came from real time.
@@ -108,8 +110,10 @@ impl Call {
     #[inline]
     pub fn logical_clock(&self, clock: clockid_t) -> Option<u64> {
         self.process().config.logical_clock.then(|| {
-            if self.process().config.explore.is_some() {
-                return origin(clock).saturating_add(explore::clock::read(self));
+            if explore::clock::is_in_use(self) {
+                let reading = origin(clock).saturating_add(explore::clock::read(self));
+                self.saw_clock(clock, reading);
+                return reading;
             }
             self.ask_patiently(|| Op::Yield, How::ordered());
             origin(clock).saturating_add(
@@ -150,12 +154,17 @@ impl Call {
         }
     }
 
+    /// Whether the program's times are logical ones, and so free of noise.
+    fn counts_exactly(&self) -> bool {
+        self.process().config.logical_clock && !explore::clock::stands_in_for_real_time(self)
+    }
+
     pub fn timeout_after(&self, nanos: u64) -> Timeout {
         let kernel_timer = self.process().kernel_timer.load(Relaxed);
         if kernel_timer != 0 && kernel_timer < sys::monotonic() {
             self.set_kernel_timer(0, false);
         }
-        let length = if self.process().config.logical_clock {
+        let length = if self.counts_exactly() {
             nanos
         } else {
             denoise(nanos)
@@ -164,6 +173,7 @@ impl Call {
             clock: CLOCK_MONOTONIC,
             real: sys::monotonic().saturating_add(nanos),
             logical: self.thread.time.get().saturating_add(length),
+            length: nanos,
             exact: false,
             guessed: false,
             grace: WAIT_GRACE,
@@ -173,7 +183,7 @@ impl Call {
     /// The clock must be one that [`can_wait_on`](Self::can_wait_on).
     pub fn timeout_at(&self, clock: clockid_t, deadline: &timespec) -> Timeout {
         let (deadline, now) = (sys::to_nanos(deadline), self.thread.time.get());
-        if self.process().config.logical_clock {
+        if self.counts_exactly() {
             let logical = deadline.saturating_sub(origin(clock));
             return Timeout {
                 logical,
@@ -182,12 +192,21 @@ impl Call {
             };
         }
         let reading = family(clock).and_then(|family| self.thread.readings.0[family].get());
+        if self.process().config.explore.is_some() {
+            let shown = origin(clock).saturating_add(explore::clock::now(self));
+            let (seen, seen_at) = reading.unwrap_or((shown, now));
+            return Timeout {
+                logical: seen_at.saturating_add(denoise(deadline.saturating_sub(seen))),
+                ..self.timeout_after(deadline.saturating_sub(shown))
+            };
+        }
         let (seen, seen_at) = reading.unwrap_or_else(|| (sys::now(clock), now));
         let length = deadline.saturating_sub(seen);
         Timeout {
             clock,
             real: deadline,
             logical: seen_at.saturating_add(denoise(length)),
+            length,
             exact: false,
             guessed: reading.is_none() && length > 0,
             grace: WAIT_GRACE,
@@ -207,9 +226,8 @@ impl Call {
     pub fn patience(&self, timeout: Option<&Timeout>) -> Patience {
         match timeout {
             None => Patience::Forever,
-            Some(timeout) if timeout.exact && !explore::clock::stands_in_for_real_time(self) => {
-                Patience::Until(timeout.logical)
-            }
+            Some(timeout) if explore::clock::is_watchdog(self, timeout) => Patience::Forever,
+            Some(timeout) if timeout.exact => Patience::Until(timeout.logical),
             Some(timeout) => Patience::For(timeout.logical.saturating_sub(self.thread.time.get())),
         }
     }

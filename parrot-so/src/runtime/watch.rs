@@ -60,9 +60,9 @@ struct Suspect {
 }
 
 /// Where and how a thread is stalled.
-struct Stall {
+pub struct Stall {
     doing: &'static str,
-    stack: Vec<usize>,
+    pub stack: Vec<usize>,
 }
 
 impl Watch {
@@ -289,7 +289,7 @@ fn remark_on_long_hold(suspect: &Suspect, scheduler: &Scheduler, world: &mut Wor
 }
 
 /// A stall if the thread sleeps in the kernel. Waiting for a disk or for a core is none.
-fn blocked_in_kernel(thread: &Thread, ran: u64) -> Option<Stall> {
+pub fn blocked_in_kernel(thread: &Thread, ran: u64) -> Option<Stall> {
     let doing = "blocked in a call that Parrot does not see";
     let task = format!("/proc/self/task/{}", thread.tid.load(Relaxed));
     let Some(stat) = file::read_text(&format!("{task}/stat")) else {

@@ -207,7 +207,7 @@ pub fn yield_turn(call: &Call) {
         let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
         let before = turns();
         call.ask_patiently(|| Op::Yield, How::default());
-        if turns() > before + 1 {
+        if turns() > before + 1 || call.process().config.explore.is_some() {
             return;
         }
     }

@@ -1,18 +1,21 @@
 //! Takes the plan's steps. Whichever thread stops last does so, under the scheduler's lock.
 
+use std::ffi::c_int;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parrot_explore::{Deed, Halt, Pilot, Plan, Record, Rules, Tail, Wait};
 use parrot_formats::FAILURE_STATUS;
 use parrot_sched::steering::{Offer, Steering};
 use parrot_sched::{Scheduler, Site, ThreadId};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::channel::Channel;
+use super::narrator::{self, Narrator};
 use super::wait::{self, Suspicion};
 use crate::os::{file, sys};
 use crate::runtime::descriptors::{self, Kind};
 use crate::runtime::world::World;
+use crate::runtime::{signals, thread};
 
 /// The spin limit of a process that follows no plan.
 const UNSTEERED_SPIN_LIMIT: u32 = 1000;
@@ -39,10 +42,7 @@ pub struct Explorer {
     handles: FxHashMap<usize, ThreadId>,
     /// The threads' waits have been logged since the last step.
     told_waits: bool,
-    narrates: bool,
-    /// How many of the step's acts have been logged.
-    told_acts: usize,
-    told_sites: FxHashSet<Site>,
+    narrator: Option<Narrator>,
 }
 
 /// Stands in for [`Scheduler::advance`].
@@ -54,12 +54,28 @@ pub fn drive(scheduler: &mut Scheduler, world: &mut World) {
     }
 }
 
-/// Logs the step in which the process ends.
-pub fn conclude(scheduler: &Scheduler, world: &mut World) {
-    if let Some(mut explorer) = world.explorer.take() {
-        explorer.touch_everything();
+/// Logs the step in which the process ends. One that a signal cuts short is left open.
+pub fn conclude(scheduler: &Scheduler, world: &mut World, signal: Option<c_int>) {
+    let Some(mut explorer) = world.explorer.take() else {
+        return;
+    };
+    if signal.is_none() {
+        explorer.steering.touch_everything();
         explorer.end_step(scheduler, world);
         explorer.tell_waits(scheduler, world);
+    } else if signal.is_some_and(signals::is_own_doing) {
+        explorer.tell_aside(scheduler, world, Narrator::tell_crash);
+    }
+    world.explorer = Some(explorer);
+}
+
+/// The exit handlers and destructors have just run, on state that any thread may use.
+pub fn note_exit(scheduler: &Scheduler, world: &mut World) {
+    if let Some(mut explorer) = world.explorer.take() {
+        explorer.steering.touch_everything();
+        explorer.tell_aside(scheduler, world, |narrator, thread, world| {
+            narrator.tell(Deed::aside(thread, Deed::QUIT, Site::default()), world);
+        });
         world.explorer = Some(explorer);
     }
 }
@@ -83,18 +99,8 @@ impl Explorer {
             offers: Vec::new(),
             handles: FxHashMap::default(),
             told_waits: false,
-            narrates: false,
-            told_acts: 0,
-            told_sites: FxHashSet::default(),
+            narrator: None,
         })
-    }
-
-    pub(super) fn send_away(&mut self) {
-        self.steering.send_away();
-    }
-
-    pub(super) fn touch_everything(&mut self) {
-        self.steering.touch_everything();
     }
 
     pub(super) fn last_with_handle(&self, handle: usize) -> ThreadId {
@@ -124,7 +130,8 @@ impl Explorer {
                     wait::stop_listening();
                     self.log(&record);
                     self.steering.take(scheduler, choice, world);
-                    (self.in_step, self.told_acts, self.told_waits) = (true, 0, false);
+                    (self.in_step, self.told_waits) = (true, false);
+                    self.narrator.iter_mut().for_each(Narrator::begin_step);
                     self.narrate(scheduler, world);
                 }
                 Err(halt) => return self.halt_or_wait(halt, scheduler, world),
@@ -138,7 +145,8 @@ impl Explorer {
         }
         self.standing = Standing::Unsteered;
         if let Some(plan) = self.channel.claim() {
-            (self.standing, self.narrates) = (Standing::Steered, plan.narrated);
+            self.standing = Standing::Steered;
+            self.narrator = plan.narrated.then(|| Narrator::new(self.channel));
             (self.pilot, self.in_step) = (Pilot::new(plan), false);
             // A replay's output goes to a terminal or a pipe, and must take the same steps.
             descriptors::set_kind(libc::STDOUT_FILENO, Kind::File);
@@ -160,8 +168,9 @@ impl Explorer {
     fn halt_or_wait(&mut self, halt: Halt, scheduler: &Scheduler, world: &mut World) {
         let lacks_offer = matches!(halt, Halt::Deadlock | Halt::Parted(_));
         let is_awaited = || {
-            self.steering.away().next().is_some()
+            wait::away_threads_may_return(&self.steering, world)
                 || self.offers.is_empty() && wait::expects_signal()
+                || wait::has_unknown_threads(scheduler) && halt == Halt::Deadlock
         };
         if !(lacks_offer && is_awaited()) {
             self.claim();
@@ -203,43 +212,38 @@ impl Explorer {
     }
 
     fn tell_waits(&mut self, scheduler: &Scheduler, world: &World) {
-        let mut waits = Vec::new();
-        for hindered in self.steering.hindered(scheduler) {
-            self.tell_site(hindered.act.site, world);
-            if let Some((_, site)) = hindered.holder {
-                self.tell_site(site, world);
+        let hindered = self.steering.hindered(scheduler).into_iter();
+        let mut waits: Vec<_> = hindered.map(Wait::from).collect();
+        if let Some(narrator) = &mut self.narrator {
+            let away = self.steering.away();
+            waits.extend(away.filter_map(|id| narrator::wait_in_kernel(id, scheduler, world)));
+            for wait in &waits {
+                narrator.tell_places(wait, world);
             }
-            waits.push(Wait::from(hindered));
         }
         self.log(&Record::Waiting(waits));
         self.told_waits = true;
     }
 
+    /// Has `tell` add to the step something that the calling thread does besides its requests.
+    fn tell_aside(
+        &mut self,
+        scheduler: &Scheduler,
+        world: &World,
+        tell: impl FnOnce(&mut Narrator, u32, &World),
+    ) {
+        if self.in_step {
+            self.narrate(scheduler, world);
+        }
+        let number = thread::current().and_then(|thread| scheduler.number(thread.id.get()));
+        if let Some((narrator, number)) = self.narrator.as_mut().zip(number) {
+            tell(narrator, number, world);
+        }
+    }
+
     fn narrate(&mut self, scheduler: &Scheduler, world: &World) {
-        while self.narrates
-            && let Some(act) = self.steering.effect().acts.get(self.told_acts)
-        {
-            let mut deed = Deed::from(act);
-            if deed.name == "start" {
-                deed.site = start_of(deed.thread, scheduler, world).unwrap_or(deed.site);
-            }
-            self.tell_site(deed.site, world);
-            self.log(&Record::Did(deed));
-            self.told_acts += 1;
+        if let Some(narrator) = &mut self.narrator {
+            narrator.tell_acts(&self.steering.effect().acts, scheduler, world);
         }
     }
-
-    fn tell_site(&mut self, site: Site, world: &World) {
-        if self.narrates && self.told_sites.insert(site) {
-            self.log(&Record::Site(site, world.sites.location(site)));
-        }
-    }
-}
-
-/// The start routine of a thread that has not run yet.
-fn start_of(number: u32, scheduler: &Scheduler, world: &World) -> Option<Site> {
-    let mut threads = world.handles.values();
-    let id = threads.find(|&&id| scheduler.number(id) == Some(number))?;
-    // SAFETY: sites are never freed.
-    unsafe { world.thread(*id).last_site.load(Relaxed).as_ref() }.map(|site| site.id)
 }

@@ -4,6 +4,7 @@
 mod channel;
 pub mod clock;
 mod driver;
+mod narrator;
 mod server;
 mod wait;
 
@@ -15,6 +16,7 @@ use super::handoff::Waiting;
 use super::request::How;
 pub use channel::Channel;
 pub use driver::{Explorer, conclude, drive};
+pub use narrator::note_fatal_signal;
 pub use server::serve;
 pub use wait::await_answer;
 
@@ -68,7 +70,7 @@ impl Call {
         self.ask_patiently(|| Op::Return, How::keeping_turn());
         // When a child ends is up to timing, so the others wait unless this thread stalls them.
         if cause != Cause::Child {
-            self.with_explorer(Explorer::send_away);
+            self.with_explorer(|explorer| explorer.steering.send_away());
         }
         self.accept_cancellation();
         let result = work();
@@ -76,10 +78,19 @@ impl Call {
         result
     }
 
-    /// The step that leads to the end of the process has run its destructors, on state that any
-    /// thread may use.
+    /// Leaves no choice before the next request, for one that sets going a thread which does not
+    /// exist until the caller has run on.
+    pub fn prolong_explored_step(&self) {
+        if self.explores(Space::All) {
+            self.with_explorer(|explorer| explorer.steering.prolong());
+        }
+    }
+
+    /// The calling thread has run the exit handlers.
     pub fn note_explored_exit(&self) {
-        self.with_explorer(Explorer::touch_everything);
+        if self.process().config.explore.is_some() {
+            self.with_core(|scheduler, world| driver::note_exit(scheduler, world));
+        }
     }
 
     /// The thread that had this handle until it ended. A search has to see that a join follows

@@ -63,6 +63,24 @@ pub fn away_threads_sleep(steering: &Steering, scheduler: &Scheduler, world: &mu
     false
 }
 
+/// Whether something outside the process may yet wake an away thread. Nothing can if each waits
+/// for a private futex, as in a lock that has been freed.
+pub fn away_threads_may_return(steering: &Steering, world: &World) -> bool {
+    (steering.away()).any(|id| !awaits_private_futex(world.thread(id)))
+}
+
+/// Whether there are threads that the scheduler has not met, such as libc's helpers for `aio`.
+pub fn has_unknown_threads(scheduler: &Scheduler) -> bool {
+    let dying = Process::current().map_or(0, |process| process.dying.load(Relaxed));
+    let is_dying = dying != 0 && sys::signal_thread(dying, 0);
+    let status = file::read_text("/proc/self/status").unwrap_or_default();
+    let field = |name| Some(status.split_once(name)?.1.split_whitespace().next()?);
+    // The first thread is counted until the process ends.
+    let first_has_ended = field("\nState:") == Some("Z");
+    let known = scheduler.live_threads() + usize::from(is_dying) + usize::from(first_has_ended);
+    field("\nThreads:").and_then(|count| count.parse().ok()) > Some(known)
+}
+
 /// Whether a timer or a child may yet send a signal.
 pub fn expects_signal() -> bool {
     const PEEK: libc::c_int = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
@@ -124,7 +142,10 @@ fn listen(call: &Call, waiting: &Waiting) {
         Some(lookout) => cause = lookout.sleep(thread, Some(LOOK)),
         None => thread.mailbox.sleep(Some(LOOK)),
     }
-    let Some(cause) = cause else { return };
+    let Some(cause) = cause else {
+        // What was awaited may be gone, which leaves a deadlock.
+        return call.process().with_core(|_, _| ());
+    };
     let gave_up = call.process().with_core(|scheduler, world| {
         let mut explorer = world.explorer.take()?;
         let gave_up = explorer.steering.withdraw(scheduler, id, cause, world);
@@ -155,7 +176,7 @@ fn look_for_stall(world: &mut World) {
         strikes: if is_asleep(thread) { earlier + 1 } else { 0 },
     };
     if suspicion.strikes >= STRIKES {
-        explorer.send_away();
+        explorer.steering.send_away();
     }
 }
 
@@ -166,5 +187,18 @@ fn is_asleep(thread: &Thread) -> bool {
     // One that has come back may be asleep on the scheduler's lock, so that is looked at last.
     !thread.is_inside()
         && file::read_text(&path).and_then(sleeps).unwrap_or(true)
+        && !thread.is_inside()
+}
+
+/// Whether a thread waits with no timeout, in a call of the program's, for another thread.
+fn awaits_private_futex(thread: &Thread) -> bool {
+    let path = format!("/proc/self/task/{}/syscall", thread.tid.load(Relaxed));
+    let call = file::read_text(&path).unwrap_or_default();
+    let [number, _, operation, _, "0x0", ..] = call.split(' ').collect::<Vec<_>>()[..] else {
+        return false;
+    };
+    let operation = i32::from_str_radix(operation.trim_start_matches("0x"), 16);
+    number.parse() == Ok(libc::SYS_futex)
+        && operation.is_ok_and(|operation| operation & libc::FUTEX_PRIVATE_FLAG != 0)
         && !thread.is_inside()
 }

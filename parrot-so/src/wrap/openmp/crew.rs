@@ -64,11 +64,13 @@ pub fn muster(call: &Call, count: usize, region: usize) -> Vec<Worker> {
     }
     let crew = &mut crews[depth];
     for worker in crew.iter().take(count) {
+        call.prolong_explored_step();
         ring(call, worker.bell());
     }
     while crew.len() < count {
         let newborn = call.conceive(region);
         newborn.thread.enter();
+        call.prolong_explored_step();
         call.bear(newborn);
         crew.push(Worker {
             thread: newborn.thread,
