@@ -1,6 +1,7 @@
 //! Seeded properties of each parser, and the stored samples that every release must open.
 
 mod hints;
+mod replay;
 mod report;
 mod settings;
 mod trace;

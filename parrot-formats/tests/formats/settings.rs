@@ -25,10 +25,11 @@ prop_compose! {
         clock in select(&[Clock::Real, Clock::Logical][..]),
         turn_ns in prop_oneof![Just(settings::DEFAULT_TURN_NS), 1..=MAX_TURN_NS],
         (strict, advise, jitter) in any::<(bool, bool, Option<u64>)>(),
-        [hints, report, trace, measure, command] in proptest::array::uniform5(any_path()),
+        [hints, report, trace, measure, command, explore] in proptest::array::uniform6(any_path()),
     ) -> Settings {
         Settings {
             mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
+            explore,
         }
     }
 }
