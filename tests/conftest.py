@@ -2,7 +2,7 @@
 
 import pytest
 
-pytest.register_assert_rewrite("support", "determinism")
+pytest.register_assert_rewrite("support", "determinism", "explore_support")
 
 
 @pytest.fixture(params=["parallel", "serial"])
