@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Prints the tables of docs/explore-figures.md. Run `make -C c-bench` first."""
 
 import argparse

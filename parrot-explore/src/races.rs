@@ -20,8 +20,16 @@ pub struct Race {
     pub initials: Vec<Actor>,
 }
 
-/// The races whose later step has index `from` or more. `None` if the run is too large to tell.
-pub fn find(run: &Run, from: usize) -> Option<Vec<Race>> {
+/// What a run shows of other runs.
+pub struct Analysis {
+    pub races: Vec<Race>,
+    /// By step: how many other actors could have got to its object first. Most become races only
+    /// in later runs, so this foretells how wide the tree will be.
+    pub contenders: Vec<usize>,
+}
+
+/// Looks at the steps with index `from` or more. `None` if the run is too large to tell.
+pub fn analyse(run: &Run, from: usize) -> Option<Analysis> {
     let actors = run.steps.iter().map(|step| step.choice.actor);
     let waiters = run.waits.iter().map(|wait| Actor::thread(wait.deed.thread));
     let width = actors
@@ -40,12 +48,14 @@ pub fn find(run: &Run, from: usize) -> Option<Vec<Race>> {
         last_opaque: None,
     };
     let (mut races, mut before) = (Vec::new(), Vec::new());
+    let mut contenders = vec![0; run.steps.len()];
     for (index, step) in run.steps.iter().enumerate() {
         let (actor, footprint) = (step.choice.actor, &step.footprint);
         order.predecessors(actor, footprint, &mut before);
         if index >= from {
             order.plain_races(actor, footprint, &before, &mut races);
             order.blocking_races(actor, footprint, &before, &mut races);
+            order.contend(actor, footprint, &mut contenders);
         }
         order.push(actor, footprint, &before);
     }
@@ -54,7 +64,7 @@ pub fn find(run: &Run, from: usize) -> Option<Vec<Race>> {
         order.predecessors(actor, &wait.footprint, &mut before);
         order.blocking_races(actor, &wait.footprint, &before, &mut races);
     }
-    Some(races)
+    Some(Analysis { races, contenders })
 }
 
 /// The happens-before order of the steps so far.
@@ -161,9 +171,7 @@ impl Order {
             };
             // The step's other dependencies may date from while it was blocked, so they cannot
             // rule the race out.
-            let others = blocking(step).filter(|other| other.object != access.object);
-            let enablers = others.filter_map(|other| self.last_use(other));
-            if (enablers.chain(self.last_step(actor))).any(|step| self.leads_to(rival, step)) {
+            if self.enables(rival, actor, step, access) {
                 continue;
             }
             let is_free = !step.everything
@@ -174,6 +182,25 @@ impl Order {
                         || self.last_use(other).is_none_or(|last| last <= rival)
                 });
             races.push(self.race(rival, actor, before, is_free));
+        }
+    }
+
+    /// Whether the actor's next step could not be taken without `earlier`, even if `access`
+    /// could be made.
+    fn enables(&self, earlier: usize, actor: Actor, step: &Footprint, access: &Access) -> bool {
+        let others = blocking(step).filter(|other| other.object != access.object);
+        let enablers = others.filter_map(|other| self.last_use(other));
+        (enablers.chain(self.last_step(actor))).any(|step| self.leads_to(earlier, step))
+    }
+
+    /// Counts the actor as a contender of each use that its next step could have come before.
+    fn contend(&self, actor: Actor, step: &Footprint, contenders: &mut [usize]) {
+        for access in &step.accesses {
+            let uses = self.uses(access).iter().rev();
+            let unordered = uses.take_while(|used| !self.enables(used.0, actor, step, access));
+            for &(used, open) in unordered {
+                contenders[used] += usize::from(access.needs == 0 || open & access.needs != 0);
+            }
         }
     }
 

@@ -36,6 +36,8 @@ pub struct Node {
     asleep: Vec<Arc<Sleeper>>,
     /// In the order in which they are run. Each sleeps in those after it.
     branches: Vec<Branch>,
+    /// How many branches it is likely to have in the end.
+    foreseen: usize,
     started: usize,
     /// The last branch started has not come back, so the next does not know what sleeps in it.
     busy: bool,
@@ -71,6 +73,12 @@ impl Node {
         for way in 0..ways.map_or(0, |offer| offer.ways) {
             self.push(Choice { actor, way });
         }
+    }
+
+    /// Lets the estimate count branches that have not been added yet.
+    pub fn foresee(&mut self, branches: usize) {
+        let awake = self.offers.len().saturating_sub(self.asleep.len());
+        self.foreseen = self.foreseen.max(branches.min(awake));
     }
 
     pub fn add_all(&mut self) {
@@ -236,7 +244,8 @@ impl Tree {
         let mut done = Magnitude::of(self.done);
         for &(index, node) in &live {
             let reached = node.parent.map_or(Magnitude::ONE, |(up, _)| odds[up]);
-            odds[index] = reached.over(Magnitude::of(node.branches.len() as f64));
+            let width = node.branches.len().max(node.foreseen);
+            odds[index] = reached.over(Magnitude::of(width as f64));
             done = done.plus(odds[index].times(Magnitude::of(node.done)));
         }
         let schedules = self.counts.schedules as f64;
@@ -299,6 +308,7 @@ impl Tree {
             offers: step.offers.clone(),
             asleep: Vec::new(),
             branches: Vec::with_capacity(1),
+            foreseen: 0,
             started: 1,
             busy: true,
             foreign: false,

@@ -38,12 +38,20 @@ impl Strategy for Dpor {
             if run.halt.is_none() {
                 path.change(run.steps.len() - 1, Node::add_all);
             }
-            let Some(races) = races::find(run, path.first_new) else {
+            let Some(analysis) = races::analyse(run, path.first_new) else {
                 return self.has_gaps = true;
             };
+            for (index, step) in run.steps.iter().enumerate().skip(path.first_new) {
+                let others = if step.footprint.everything {
+                    step.offers.len()
+                } else {
+                    analysis.contenders[index]
+                };
+                path.change(index, |node| node.foresee(others + 1));
+            }
             // Shards cannot tell one another of branches found later, so shared nodes get all.
             let is_shared = path.is_shared();
-            for race in races {
+            for race in analysis.races {
                 path.change(race.at, |node| {
                     if !is_shared && race.initials.iter().any(|&actor| node.covers(actor)) {
                         return;

@@ -174,7 +174,7 @@ impl Memory {
         let seen = &mut self.seen[thread];
         let mut update = |datum: &mut u64| {
             seen.push(*datum);
-            *datum = *datum * 5 + thread as u64 + 1;
+            *datum = datum.wrapping_mul(5).wrapping_add(thread as u64 + 1);
         };
         match call {
             Call::Lock(mutex, _) if succeeded => update(&mut self.data[mutex]),

@@ -74,7 +74,7 @@ pub fn has_unknown_threads(scheduler: &Scheduler) -> bool {
     let dying = Process::current().map_or(0, |process| process.dying.load(Relaxed));
     let is_dying = dying != 0 && sys::signal_thread(dying, 0);
     let status = file::read_text("/proc/self/status").unwrap_or_default();
-    let field = |name| Some(status.split_once(name)?.1.split_whitespace().next()?);
+    let field = |name| status.split_once(name)?.1.split_whitespace().next();
     // The first thread is counted until the process ends.
     let first_has_ended = field("\nState:") == Some("Z");
     let known = scheduler.live_threads() + usize::from(is_dying) + usize::from(first_has_ended);
