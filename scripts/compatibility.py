@@ -151,7 +151,9 @@ class Run:
 
 def run(command: Command, timeout: float, jitter: int | None = None) -> Run:
     """Runs in an empty folder, where `parrot run` is told to leave its report."""
-    settings = {} if jitter is None else {"PARROT_JITTER": str(jitter)}
+    # The environment is input too, so it keeps its size when there are no delays.
+    variable = "UNUSED_FILLER" if jitter is None else "PARROT_JITTER"
+    settings = {variable: str(10**9 + (jitter or 0))}
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         folder = Path(name)
         (folder / "report").touch()
