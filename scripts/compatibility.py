@@ -219,7 +219,8 @@ def parse_options() -> argparse.Namespace:
     options.programs = options.programs or list(PROGRAMS)
     options.modes = options.modes.split(",")
     options.parrot = options.parrot.resolve()
-    for chosen, known in [(options.programs, PROGRAMS), (options.modes, MODES)]:
+    choices = [(options.programs, list(PROGRAMS)), (options.modes, list(MODES))]
+    for chosen, known in choices:
         for name in set(chosen).difference(known):
             parser.error(f"{name!r} is not one of {', '.join(known)}")
     if options.runs < 2:
