@@ -36,7 +36,7 @@ def as_user(home, prefix, script, *words, **variables):
         "XDG_RUNTIME_DIR": "",
         "CARGO_TARGET_DIR": str(home / "target"),
     }
-    result = run(["bash", "-c", script, *words], "native", env=env | variables)
+    result = run(["bash", "-c", script, *words], "native", 180, env=env | variables)
     return printed(result.succeeded()).strip()
 
 
