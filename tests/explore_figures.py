@@ -133,7 +133,7 @@ def memory() -> Rows:
             time.sleep(started + seconds - time.monotonic())
             server = Path(f"/proc/{pid}/task/{pid}/children").read_text().strip()
             yield [seconds, resident_kilobytes(pid), resident_kilobytes(server)]
-        yield [process.finish().stdout.decode().splitlines()[1], "", ""]
+        print("\n" + process.finish().stdout.decode().splitlines()[1])
 
 
 def main() -> None:

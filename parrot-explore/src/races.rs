@@ -39,23 +39,15 @@ pub fn analyse(run: &Run, from: usize) -> Option<Analysis> {
     if run.steps.len().checked_mul(width)? > MOST_CLOCK_ENTRIES {
         return None;
     }
-    let mut order = Order {
-        width,
-        clocks: Vec::with_capacity(run.steps.len() * width),
-        actors: Vec::with_capacity(run.steps.len()),
-        steps_of: vec![Vec::new(); width],
-        uses_of: Vec::new(),
-        last_opaque: None,
-    };
+    let contenders = contenders(run, from, width);
+    let mut order = Order::new(run, width);
     let (mut races, mut before) = (Vec::new(), Vec::new());
-    let mut contenders = vec![0; run.steps.len()];
     for (index, step) in run.steps.iter().enumerate() {
         let (actor, footprint) = (step.choice.actor, &step.footprint);
         order.predecessors(actor, footprint, &mut before);
         if index >= from {
             order.plain_races(actor, footprint, &before, &mut races);
             order.blocking_races(actor, footprint, &before, &mut races);
-            order.contend(actor, footprint, &mut contenders);
         }
         order.push(actor, footprint, &before);
     }
@@ -65,6 +57,22 @@ pub fn analyse(run: &Run, from: usize) -> Option<Analysis> {
         order.blocking_races(actor, &wait.footprint, &before, &mut races);
     }
     Some(Analysis { races, contenders })
+}
+
+/// Only objects order steps here: a step that touches everything will be moved too.
+fn contenders(run: &Run, from: usize, width: usize) -> Vec<usize> {
+    let (mut order, mut before) = (Order::new(run, width), Vec::new());
+    let (mut counts, mut footprint) = (vec![0; run.steps.len()], Footprint::default());
+    for (index, step) in run.steps.iter().enumerate() {
+        let actor = step.choice.actor;
+        footprint.accesses.clone_from(&step.footprint.accesses);
+        order.predecessors(actor, &footprint, &mut before);
+        if index >= from {
+            order.contend(actor, &footprint, &mut counts);
+        }
+        order.push(actor, &footprint, &before);
+    }
+    counts
 }
 
 /// The happens-before order of the steps so far.
@@ -83,6 +91,17 @@ struct Order {
 }
 
 impl Order {
+    fn new(run: &Run, width: usize) -> Self {
+        Self {
+            width,
+            clocks: Vec::with_capacity(run.steps.len() * width),
+            actors: Vec::with_capacity(run.steps.len()),
+            steps_of: vec![Vec::new(); width],
+            uses_of: Vec::new(),
+            last_opaque: None,
+        }
+    }
+
     fn clock(&self, step: usize) -> &[u32] {
         &self.clocks[step * self.width..][..self.width]
     }
