@@ -12,7 +12,7 @@ const SHORT_SPIN: u32 = 32;
 /// After spins that fail, up to 2 to this power waits go by before the next full one.
 const MOST_BACKOFF: u32 = 6;
 /// After a long yield a thread does without for this many times as long, which bounds the loss.
-const YIELD_PENALTY: u64 = 32;
+const YIELD_PENALTY: u64 = 4;
 /// Bounds the penalty for a yield that a debugger or a stop signal prolonged.
 const LONGEST_PENALTY: u64 = sys::NANOS_PER_SECOND;
 
