@@ -7,7 +7,7 @@ import shutil
 import pytest
 from cli_support import consumers, parrot, printed, shell
 from determinism import assert_repeats, assert_varies
-from support import PARROT_FAILURE, build, case, line_of, run
+from support import PARROT_FAILURE, build, case, cases, line_of, run
 
 JOB_MICROSECONDS = 3000
 
@@ -124,3 +124,12 @@ def test_every_run_gets_the_input(tmp_path):
     script = 'echo 5 | "$0" tune -n 1 -o "$1" -- sh -c "$2" "$3"'
     shell(script, tmp_path / "hints", inner, *consumers()).succeeded()
     assert (tmp_path / "hints").read_text().startswith("parrot-hints 1")
+
+
+@pytest.mark.parametrize("source", ["openmp.c", "signal_handler.c"])
+def test_the_runtimes_own_sites_read_back(tmp_path, source):
+    program, path = build(f"wrappers/{source}"), tmp_path / "hints"
+    wanted = {"openmp.c": "task", "signal_handler.c": "during_lock"}[source]
+    name = next(name for name in cases(f"wrappers/{source}") if wanted in name)
+    parrot("tune", "-n", 0, "-o", path, "--", program, name).succeeded()
+    run([program, name], "parallel", hints=path).succeeded()

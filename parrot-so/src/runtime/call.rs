@@ -10,7 +10,8 @@ use super::world::World;
 use crate::os::tls;
 use crate::os::unwind::Caller;
 
-/// A wrapper's name. Sites are found by its address, so each is a static.
+/// A wrapper's name. Sites are found by its address, so each is a static. Hints files hold it as
+/// one word.
 pub struct Name(pub &'static str);
 
 #[derive(Clone, Copy)]

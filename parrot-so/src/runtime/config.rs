@@ -11,8 +11,9 @@ use parrot_formats::message::Message;
 use parrot_formats::settings::{self, Clock, Mode, Settings};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::costs::{self, Bursts};
 use super::explore::Channel;
-use super::{costs, say, sites};
+use super::{say, sites};
 use crate::os::file::{self, File};
 use crate::os::modules::Loaded;
 
@@ -31,8 +32,9 @@ pub struct Config {
     pub observed: bool,
     /// The command steers this run, which is then serial and on the logical clock.
     pub explore: Option<Channel>,
-    /// A thread keeps the turn until it owes this much.
-    pub burst: u64,
+    pub bursts: Bursts,
+    /// See [`costs::trifles`]. Empty in a run that measures, which needs whole sites.
+    pub trifles: FxHashMap<u64, u64>,
     /// By the hash of a site's location.
     pub hints: FxHashMap<u64, Hint>,
     /// The builds that the hints were measured on, unless a mismatch has been reported.
@@ -76,7 +78,12 @@ impl Config {
             serial: is_serial,
             logical_clock: settings.clock == Clock::Logical || explore.is_some(),
             explore,
-            burst: costs::burst(&settings, &hints, explore.map(Channel::space)),
+            bursts: Bursts::new(&settings, &hints, explore.map(Channel::space)),
+            trifles: if settings.measure.is_some() {
+                FxHashMap::default()
+            } else {
+                costs::trifles(&hints)
+            },
             observed: settings.trace.is_some()
                 || settings.measure.is_some()
                 || settings.jitter.is_some()

@@ -7,9 +7,10 @@ use parrot_formats::hints::Hints;
 use parrot_formats::settings::{Mode, Settings};
 use parrot_sched::Cost;
 use parrot_sched::steering::Space;
+use rustc_hash::FxHashMap;
 
 use super::config::Config;
-use super::sites::Node;
+use super::sites::{self, Node};
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 
 /// From this cost on, a thread gives up its leases first. Whoever wants one would otherwise wait
@@ -29,18 +30,51 @@ const WORK_TURNS: u64 = 256;
 /// time far ahead of real time, and every timeout would then hold the program back.
 const LEASED_CALLS_PER_TURN: u64 = 128;
 
-/// In serial mode a thread keeps the turn for about this many, since passing it is a context
-/// switch and there is no parallelism to gain.
-const SERIAL_TURNS: u64 = 32;
+/// The turns in a burst that no hint sets. Passing the turn costs a context switch in serial mode
+/// and in a busy server, and a server's threads return in an order of timing's anyway.
+const BURST_TURNS: u64 = 32;
+/// Below this, the callers of a leased call are not worth finding: that takes about as long.
+const TRIFLE: u64 = 1_000;
 
 /// How much a thread may owe before it passes the turn on.
-pub fn burst(settings: &Settings, hints: &Hints, explored: Option<Space>) -> u64 {
-    match (explored, settings.mode) {
-        (Some(Space::All), _) => 0,
-        (None, Mode::Serial) => SERIAL_TURNS * settings.turn_ns,
-        // An exploration runs serially, but of the schedules of parallel mode.
-        _ => hints.burst,
+#[derive(Default)]
+pub struct Bursts {
+    pub hinted: u64,
+    pub unhinted: u64,
+    /// For a thread that has used the network.
+    pub serving: u64,
+}
+
+impl Bursts {
+    pub fn new(settings: &Settings, hints: &Hints, explored: Option<Space>) -> Self {
+        let usual = BURST_TURNS * settings.turn_ns;
+        let (hinted, unhinted) = match (explored, settings.mode) {
+            (Some(Space::All), _) => return Self::default(),
+            (None, Mode::Serial) => (usual, usual),
+            // An exploration runs serially, but of the schedules of parallel mode. There, work
+            // of unknown length would hold up threads that could run beside it.
+            _ => (hints.burst, 0),
+        };
+        Self {
+            hinted,
+            unhinted,
+            serving: usual.max(hinted),
+        }
     }
+}
+
+/// One cost for each call instruction that is followed by a trifle whoever its callers are, by the
+/// hash of the site with that one frame.
+pub fn trifles(hints: &Hints) -> FxHashMap<u64, u64> {
+    let mut most = FxHashMap::default();
+    for hint in &hints.sites {
+        let mut innermost = hint.location.clone();
+        innermost.frames.truncate(1);
+        let cost = most.entry(sites::hash_of(&innermost)).or_insert(0);
+        *cost = hint.cost.max(*cost);
+    }
+    most.retain(|_, cost| *cost < TRIFLE);
+    most
 }
 
 /// The cost of the code after a request.

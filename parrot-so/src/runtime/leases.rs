@@ -80,6 +80,16 @@ impl Leases {
         self.debt.get()
     }
 
+    /// Accounts for a leased call, and ends the leasing once the thread has had its slice.
+    #[inline]
+    fn charge(&self, config: &Config, cost: Cost) {
+        self.owe(config, cost);
+        self.elapsed.set(self.elapsed.get() + cost.nanos);
+        if self.elapsed.get() >= SLICE {
+            self.suspend();
+        }
+    }
+
     #[inline]
     pub fn pay(&self) -> Cost {
         self.debt.take()
@@ -151,9 +161,16 @@ impl Call {
 
     #[inline(never)]
     fn charge_leased_call(&self, locks: bool) {
-        let (thread, config) = (self.thread, self.process().config);
+        let (thread, process) = (self.thread, self.process());
+        let config = process.config;
         if thread.solo.get() {
             return;
+        }
+        if let Some(nanos) = process
+            .sites
+            .trifle(self.name, self.is_end, self.return_address())
+        {
+            return thread.leases.charge(config, Cost::of(nanos));
         }
         let site = self.site();
         let cost = costs::after_leased_call(config, site);
@@ -165,11 +182,6 @@ impl Call {
             site.locks.store(locks, Relaxed);
             thread.meter.start(site);
         }
-        let leases = &thread.leases;
-        leases.owe(config, cost);
-        leases.elapsed.set(leases.elapsed.get() + cost.nanos);
-        if leases.elapsed.get() >= SLICE {
-            leases.suspend();
-        }
+        thread.leases.charge(config, cost);
     }
 }

@@ -36,6 +36,9 @@ impl Call {
         if self.is_alone() {
             return work();
         }
+        if cause == Cause::Network {
+            thread.serves.set(true);
+        }
         if config.explore.is_some() {
             return self.outside_explored(cause, work);
         }

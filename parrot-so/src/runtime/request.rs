@@ -267,9 +267,12 @@ impl Call {
             .leases
             .owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
         let explored = config.explore.is_some();
-        // Work of unknown length would hold up threads that could run beside it.
-        let is_known = site.hint.is_some() || config.serial && !explored;
-        let runs_on = is_known && !polls && owed.weight < config.burst;
+        let burst = match site.hint {
+            _ if thread.serves.get() => config.bursts.serving,
+            Some(_) => config.bursts.hinted,
+            None => config.bursts.unhinted,
+        };
+        let runs_on = !polls && owed.weight < burst;
         Request {
             op,
             cost: if how.keep_turn || runs_on {

@@ -62,7 +62,7 @@ static ACTIONS: [Action; SIGNALS + 1] = [const {
 }; SIGNALS + 1];
 /// The signals that we catch even when the program leaves them at their default.
 static CAUGHT: AtomicU64 = AtomicU64::new(0);
-static HANDLER: Name = Name("signal handler");
+static HANDLER: Name = Name("signal_handler");
 
 /// When a signal handler makes a call fail with `EINTR`.
 #[derive(Clone, Copy, PartialEq, Eq)]

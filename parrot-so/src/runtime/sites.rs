@@ -40,6 +40,8 @@ pub struct Node {
     /// The causes reported here, a bit each.
     causes: AtomicU16,
     pub hint: Option<Hint>,
+    /// The cost of every site that starts with this one, if that is very small.
+    trifle: Option<u32>,
     name: &'static Name,
     frame: Option<(&'static Module, u64)>,
     depth: usize,
@@ -144,6 +146,13 @@ impl Sites {
             frame = node.rule.and_then(|rule| rule.step(current, read));
         }
         site
+    }
+
+    /// The cost after a call, if its return address alone shows it to be very small.
+    #[inline(always)]
+    pub fn trifle(&self, name: &'static Name, is_end: bool, return_address: usize) -> Option<u64> {
+        let node = self.child(self.root(name, is_end), return_address);
+        node.trifle.map(u64::from)
     }
 
     /// The site with these return addresses, less those in libc.
@@ -260,6 +269,7 @@ impl Sites {
             stalls: AtomicBool::new(false),
             causes: AtomicU16::new(0),
             hint: self.config.hints.get(&hash).copied(),
+            trifle: self.config.trifles.get(&hash).map(|&cost| cost as u32),
             name,
             frame,
             depth,

@@ -122,6 +122,12 @@ impl Identity {
         );
     }
 
+    /// Whether a use inside a performance critical section would tell nothing new.
+    #[inline(always)]
+    pub fn is_known_in_pcs(&self) -> bool {
+        self.0.load(Relaxed) & (IN_PCS | MIXED) != 0
+    }
+
     pub fn is_mixed(&self) -> bool {
         self.0.load(Relaxed) & MIXED != 0
     }

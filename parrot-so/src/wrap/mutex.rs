@@ -174,8 +174,15 @@ impl Mutex {
         if self.is_reentered(call) {
             return self.really_lock(wait);
         }
-        if call.thread.pcs_depth.get() == 0 && self.lock_by_lease(call) {
-            return 0;
+        if call.thread.pcs_depth.get() == 0 {
+            if self.lock_by_lease(call) {
+                return 0;
+            }
+        } else if matches!(wait, Wait::Forever)
+            && call.thread.unordered.get()
+            && self.tag().is_some_and(|tag| tag.identity.is_known_in_pcs())
+        {
+            return self.really_lock(wait);
         }
         self.lock_slowly(call, wait)
     }

@@ -16,7 +16,7 @@ use crate::runtime::handoff::{self, Waiting};
 use crate::runtime::request::How;
 use crate::runtime::thread::Thread;
 
-static TEAM: Name = Name("omp team");
+static TEAM: Name = Name("omp_team");
 
 #[derive(Clone)]
 pub struct Worker {

@@ -13,7 +13,7 @@ use crate::os::sys;
 use crate::runtime::call::{Call, Name};
 use crate::runtime::poke;
 
-static REGION: Name = Name("omp parallel");
+static REGION: Name = Name("omp_parallel");
 static THREAD_NUMBER: Function = Function::new("omp_get_thread_num\0");
 static TEAM_SIZE: Function = Function::new("omp_get_num_threads\0");
 static CANCELLATION: Function = Function::new("omp_get_cancellation\0");

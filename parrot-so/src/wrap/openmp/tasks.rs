@@ -6,7 +6,7 @@ use super::library::Real;
 use super::team::{self, Member, Order, Role, State, Team, as_member, wait_in_libgomp};
 use crate::runtime::call::{Call, Name};
 
-static TASK: Name = Name("omp task");
+static TASK: Name = Name("omp_task");
 
 // The arguments of `GOMP_task`.
 const FUNCTION: usize = 0;
