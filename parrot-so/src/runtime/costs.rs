@@ -30,9 +30,9 @@ const WORK_TURNS: u64 = 256;
 /// time far ahead of real time, and every timeout would then hold the program back.
 const LEASED_CALLS_PER_TURN: u64 = 128;
 
-/// The turns in a burst that no hint sets. Passing the turn costs a context switch in serial mode
-/// and in a busy server, and a server's threads return in an order of timing's anyway.
-const BURST_TURNS: u64 = 32;
+/// In serial mode a thread keeps the turn for about this many, since passing it is a context
+/// switch and there is no parallelism to gain.
+const SERIAL_TURNS: u64 = 32;
 /// Below this, the callers of a leased call are not worth finding: that takes about as long.
 const TRIFLE: u64 = 1_000;
 
@@ -41,13 +41,11 @@ const TRIFLE: u64 = 1_000;
 pub struct Bursts {
     pub hinted: u64,
     pub unhinted: u64,
-    /// For a thread that has used the network.
-    pub serving: u64,
 }
 
 impl Bursts {
     pub fn new(settings: &Settings, hints: &Hints, explored: Option<Space>) -> Self {
-        let usual = BURST_TURNS * settings.turn_ns;
+        let usual = SERIAL_TURNS * settings.turn_ns;
         let (hinted, unhinted) = match (explored, settings.mode) {
             (Some(Space::All), _) => return Self::default(),
             (None, Mode::Serial) => (usual, usual),
@@ -55,11 +53,7 @@ impl Bursts {
             // of unknown length would hold up threads that could run beside it.
             _ => (hints.burst, 0),
         };
-        Self {
-            hinted,
-            unhinted,
-            serving: usual.max(hinted),
-        }
+        Self { hinted, unhinted }
     }
 }
 

@@ -9,6 +9,9 @@ use super::call::Call;
 use super::cancel;
 use super::request::How;
 
+/// Mutex calls enough to answer a short request. A thread with more to do rejoins.
+const SERVING_CALLS: u32 = 32;
+
 /// What `Thread::absence` holds after a leave.
 pub fn absence_code(cause: Cause, certain: bool) -> u8 {
     (cause as u8 + 1) << 1 | u8::from(certain)
@@ -36,11 +39,10 @@ impl Call {
         if self.is_alone() {
             return work();
         }
-        if cause == Cause::Network {
-            thread.serves.set(true);
-        }
         if config.explore.is_some() {
-            return self.outside_explored(cause, work);
+            let result = self.outside_explored(cause, work);
+            self.start_serving(cause);
+            return result;
         }
         let certain = racing && !thread.solo.get();
         if thread.unordered.get() && thread.is_absent() {
@@ -52,7 +54,9 @@ impl Call {
         let result = work();
         if config.serial || config.logical_clock {
             self.ask_patiently(|| Op::Return, How::keeping_turn());
-        } else if !certain && !thread.inside(|| self.site().has_caused(cause)) {
+        } else if thread.inside(|| self.site().has_caused(cause)) {
+            self.start_serving(cause);
+        } else if !certain {
             // The thread stays out until it needs a turn, which may be never. Coming back for a
             // moment has the scheduler judge this return now.
             self.post_as(
@@ -64,6 +68,26 @@ impl Call {
             );
         }
         result
+    }
+
+    fn start_serving(&self, cause: Cause) {
+        if cause == Cause::Network && !self.thread.solo.get() {
+            self.thread.serving_calls.set(SERVING_CALLS);
+        }
+    }
+
+    /// Whether this request is applied as it arrives, before the thread rejoins from the network.
+    ///
+    /// Timing decides when it rejoins in any case, and that has been reported. A server's threads
+    /// would otherwise form a convoy, with a context switch for every lock.
+    #[inline(always)]
+    pub fn serves_with(&self, op: &Op, how: &How) -> bool {
+        let left = self.thread.serving_calls.get();
+        let serves = left > 0 && !how.ordered && matches!(op, Op::Lock { .. } | Op::Unlock { .. });
+        self.thread
+            .serving_calls
+            .set(if serves { left - 1 } else { 0 });
+        serves
     }
 
     /// Runs a call that is a cause whatever the other threads are doing.

@@ -254,6 +254,7 @@ impl Call {
         {
             *leasing = Leasing::Eager;
         }
+        let serves = self.serves_with(&op, how);
         let polls = op == Op::Yield;
         if polls {
             cost = Cost {
@@ -268,7 +269,6 @@ impl Call {
             .owe(config, if how.keep_turn { Cost::KEEP_TURN } else { cost });
         let explored = config.explore.is_some();
         let burst = match site.hint {
-            _ if thread.serves.get() => config.bursts.serving,
             Some(_) => config.bursts.hinted,
             None => config.bursts.unhinted,
         };
@@ -282,8 +282,10 @@ impl Call {
             },
             site: site.id,
             answered,
-            unordered: (thread.unordered.get() || explored && self.strays(&op)) && !how.ordered,
+            unordered: (serves || thread.unordered.get() || explored && self.strays(&op))
+                && !how.ordered,
             keeps_leases: !(leaves
+                || serves
                 || is_long && !how.keep_turn
                 || thread.pcs_depth.get() > 0
                 || thread.foreign.get()),

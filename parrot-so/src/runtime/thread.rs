@@ -39,8 +39,8 @@ pub struct Thread {
     pub tid: AtomicI32,
     /// It is the process's only thread so far, so its locks and I/O need no order.
     pub solo: Cell<bool>,
-    /// It has used the network, and so takes its turns in bursts.
-    pub serves: Cell<bool>,
+    /// Mutex calls that it may still make before it rejoins from the network.
+    pub serving_calls: Cell<u32>,
     pub foreign: Cell<bool>,
     pub pcs_depth: Cell<u32>,
     /// Its locks go straight to libc, and its other requests are applied at once.

@@ -46,7 +46,8 @@ impl Call {
     /// Waits until a posted request has been chosen, if its moment is a choice.
     #[cold]
     pub fn await_choice(&self, request: &Request) {
-        if !request.answered && (request.unordered || self.explores(Space::All)) {
+        let strays = request.unordered && self.explores(Space::Parrot);
+        if !request.answered && (strays || self.explores(Space::All)) {
             await_answer(self, &Waiting::default());
         }
     }
