@@ -16,7 +16,7 @@ from cli_support import (
     shell,
     workers,
 )
-from support import COMPILERS, PARROT_FAILURE, artifact, build, run
+from support import PARROT_FAILURE, artifact, build, run
 
 
 def environment(*flags, **options):
@@ -184,22 +184,6 @@ def test_explain_falls_back_on_offsets():
 
 
 def test_a_traced_section_may_post_requests(tmp_path):
-    source, program = tmp_path / "post.c", tmp_path / "post"
-    source.write_text("""
-        #include <parrot.h>
-        #include <pthread.h>
-        static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-        static void *post(void *unused) {
-            pcs_enter();
-            pthread_cond_signal(&changed);
-            pcs_exit();
-            return unused;
-        }
-        int main(void) {
-            pthread_t thread;
-            return pthread_create(&thread, 0, post, 0) || pthread_join(thread, 0);
-        }
-    """)
-    run([*COMPILERS[".c"], source, "-o", program], "native").succeeded()
+    program = build("cli/posting_section.c")
     result = run([program], "parallel", trace=tmp_path / "trace").succeeded()
     assert result.causes == {"pcs"}

@@ -50,28 +50,15 @@ pub struct Tune {
 /// The different hints worth trying, the likeliest first.
 fn candidates(costs: &Costs) -> Vec<(&'static str, Hints)> {
     let burst = costs.burst(available_parallelism().map_or(1, usize::from));
-    let plain = costs.hints(false);
-    let mut all = vec![
-        (
-            "bursts",
-            Hints {
-                burst,
-                ..plain.clone()
-            },
-        ),
-        (
-            "batches",
-            Hints {
-                burst,
-                ..costs.hints(true)
-            },
-        ),
-    ];
-    all.dedup_by(|one, other| one.1 == other.1);
+    let (plain, batched) = (costs.hints(false), costs.hints(true));
+    let with_burst = |hints| Hints { burst, ..hints };
+    let likeliest = if burst > 0 { "bursts" } else { "costs" };
+    let mut all = vec![(likeliest, with_burst(plain.clone()))];
+    if batched != plain {
+        all.push(("batches", with_burst(batched)));
+    }
     if burst > 0 {
         all.push(("costs", plain));
-    } else {
-        all[0].0 = "costs";
     }
     all
 }
