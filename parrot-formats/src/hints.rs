@@ -12,7 +12,7 @@ use std::collections::HashMap;
 use std::fmt::Write;
 
 use crate::location::{Frame, Location, MAX_FRAMES, Module};
-use crate::text::decode;
+use crate::text;
 
 /// The version of the format.
 pub const FORMAT: u32 = 1;
@@ -65,13 +65,11 @@ impl Hints {
             );
             return Err(BadHints { line: 1, problem });
         }
-        let text = decode(bytes).replace("\r\n", "\n");
-        let mut lines = (1..)
-            .zip(text.split(['\n', '\r']))
-            .filter_map(|(number, line)| {
-                let words: Vec<_> = line.split('#').next()?.split_whitespace().collect();
-                (!words.is_empty()).then_some((number, words))
-            });
+        let text = text::decode(bytes);
+        let mut lines = text::lines(&text).filter_map(|(number, line)| {
+            let words: Vec<_> = line.split('#').next()?.split_whitespace().collect();
+            (!words.is_empty()).then_some((number, words))
+        });
         let (line, header) = lines.next().unwrap_or((1, Vec::new()));
         check_header(&header).map_err(|problem| BadHints { line, problem })?;
         let mut reader = Reader::default();

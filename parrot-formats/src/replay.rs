@@ -119,8 +119,7 @@ impl Replay {
             return Err(BadReplay::TooLarge);
         }
         let text = text::decode(bytes);
-        let numbered = (1..).zip(text.lines().map(str::trim));
-        let mut lines = numbered.filter(|(_, line)| !line.is_empty());
+        let mut lines = text::lines(&text);
         let damaged = |number, problem: &str| BadReplay::Damaged(number, problem.into());
         let cut_short = || {
             damaged(

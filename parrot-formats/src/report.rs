@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::location::Location;
 use crate::settings::Mode;
+use crate::text;
 
 /// The version of the format.
 pub const FORMAT: u32 = 1;
@@ -63,9 +64,7 @@ pub struct BadReport {
 impl Report {
     /// Reads a file of reports, one to a line. Fields that a later release adds are ignored.
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, BadReport> {
-        (1..)
-            .zip(crate::text::decode(bytes).lines())
-            .filter(|(_, text)| !text.trim().is_empty())
+        text::lines(&text::decode(bytes))
             .map(|(line, text)| Self::parse(text).map_err(|problem| BadReport { line, problem }))
             .collect()
     }

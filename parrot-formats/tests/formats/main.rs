@@ -32,7 +32,7 @@ fn damaged(sample: &'static [u8]) -> impl Strategy<Value = Vec<u8>> {
 }
 
 /// The same text as various editors save it.
-fn resaved(text: &str) -> [Vec<u8>; 5] {
+fn resaved(text: &str) -> [Vec<u8>; 9] {
     let windows = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     [
         windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -40,5 +40,9 @@ fn resaved(text: &str) -> [Vec<u8>; 5] {
         windows.into_bytes(),
         format!("\n{}", text.replace('\n', " \n\t\n")).into_bytes(),
         text.trim_end().into(),
+        text.replace('\n', "\r").into(),
+        text.replace('\n', "\r\r\n").into(),
+        format!("\u{feff}\r{}", text.replace('\n', "\r \r")).into(),
+        text.replace('\n', "\n\u{feff}").into(),
     ]
 }
