@@ -7,6 +7,8 @@ use std::path::Path;
 
 use libc::c_int;
 
+use super::sys::{self, NANOS_PER_MILLI, PAGE};
+
 pub struct File(c_int);
 
 fn check(result: isize) -> Result<usize> {
@@ -30,16 +32,64 @@ impl File {
     }
 
     /// Grows the file with its blocks reserved, so that a full disk fails here and not in a
-    /// write to a mapping.
+    /// write to a mapping. A failure leaves the file as long as it was.
     pub fn reserve(&self, offset: u64, length: usize) -> Result<()> {
-        // SAFETY: takes no pointers.
-        match check(unsafe { syscall!(SYS_fallocate, self.0, 0, offset, length) }) {
-            Err(error) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => {
-                self.set_length(offset + length as u64)
+        let (before, end) = (self.status()?.st_size as u64, offset + length as u64);
+        check_size_limit(end)?;
+        let reserved = loop {
+            // SAFETY: takes no pointers.
+            match check(unsafe { syscall!(SYS_fallocate, self.0, 0, offset, length) }) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => {
+                    break self.write_zeros(before, end);
+                }
+                result => break result.map(drop),
             }
-            Err(error) if error.kind() == ErrorKind::Interrupted => self.reserve(offset, length),
-            result => result.map(drop),
+        };
+        // Some file systems keep the blocks that they did find, which the report may need.
+        reserved.inspect_err(|_| drop(self.set_length(before)))
+    }
+
+    fn write_zeros(&self, start: u64, end: u64) -> Result<()> {
+        static ZEROS: [u8; PAGE] = [0; PAGE];
+        // SAFETY: takes no pointers.
+        check(unsafe { syscall!(SYS_lseek, self.0, start, libc::SEEK_SET) })?;
+        let mut pages = (start..end).step_by(PAGE);
+        pages.try_for_each(|at| write_all(self.0, &ZEROS[..PAGE.min((end - at) as usize)]))
+    }
+
+    fn status(&self) -> Result<libc::stat> {
+        // SAFETY: zeros are a valid `stat`, and the kernel's has the same layout.
+        unsafe {
+            let mut status: libc::stat = std::mem::zeroed();
+            check(syscall!(SYS_fstat, self.0, &raw mut status)).map(|_| status)
         }
+    }
+
+    /// Takes or gives up the lock that appending processes share. It covers a byte past the end of
+    /// any file and belongs to this open file, so it leaves the program's own locks alone.
+    fn set_lock(&self, kind: c_int) -> Result<()> {
+        let lock = libc::flock {
+            l_type: kind as i16,
+            l_whence: libc::SEEK_SET as i16,
+            l_start: i64::MAX - 1,
+            l_len: 1,
+            l_pid: 0,
+        };
+        // SAFETY: the lock's description is readable.
+        check(unsafe { syscall!(SYS_fcntl, self.0, libc::F_OFD_SETLK, &raw const lock) }).map(drop)
+    }
+
+    /// Whether the lock was had. Its holder may be stopped, so the wait is bounded.
+    fn lock(&self) -> bool {
+        const MOST_MILLIS: u32 = 2000;
+        for _ in 0..MOST_MILLIS {
+            match self.set_lock(libc::F_WRLCK) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => sys::sleep(NANOS_PER_MILLI),
+                result => return result.is_ok(),
+            }
+        }
+        false
     }
 
     pub fn set_length(&self, length: u64) -> Result<()> {
@@ -92,11 +142,58 @@ pub fn write_all(fd: c_int, mut bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// Appends a line of JSON in one write, so that processes that share the file do not mix.
+/// Appends a line of JSON in one write, so that processes that share the file do not mix. It
+/// starts on a line of its own, and is taken back if only a part fits.
 pub fn append_json(path: &Path, value: &impl serde::Serialize) -> Result<()> {
     let mut line = serde_json::to_vec(value)?;
     line.push(b'\n');
-    write_all(File::open_to_append(path)?.0, &line)
+    let file = File::open_to_append(path)?;
+    if file.status()?.st_mode & libc::S_IFMT != libc::S_IFREG {
+        return write_all(file.0, &line);
+    }
+    let locked = file.lock();
+    let appended = file.status().and_then(|status| {
+        let length = status.st_size as u64;
+        if ends_mid_line(path, length) {
+            line.insert(0, b'\n');
+        }
+        let end = length + line.len() as u64;
+        check_size_limit(end)?;
+        write_all(file.0, &line).inspect_err(|_| {
+            // Without the lock, what follows `length` may be another process's line.
+            if locked && file.status().is_ok_and(|now| (now.st_size as u64) < end) {
+                let _ = file.set_length(length);
+            }
+        })
+    });
+    // Closing would not do, if another thread has forked meanwhile.
+    let _ = file.set_lock(libc::F_UNLCK);
+    appended
+}
+
+fn ends_mid_line(path: &Path, length: u64) -> bool {
+    let mut last = b'\n';
+    if length > 0
+        && let Ok(file) = File::open(path, libc::O_RDONLY)
+    {
+        // SAFETY: there is room for one byte.
+        unsafe { syscall!(SYS_pread64, file.0, &raw mut last, 1, length - 1) };
+    }
+    last != b'\n'
+}
+
+/// Fails where growing a file to `length` would have the program killed by SIGXFSZ.
+fn check_size_limit(length: u64) -> Result<()> {
+    let mut limit = libc::rlimit {
+        rlim_cur: libc::RLIM_INFINITY,
+        rlim_max: libc::RLIM_INFINITY,
+    };
+    // SAFETY: the limit is writable.
+    unsafe { syscall!(SYS_getrlimit, libc::RLIMIT_FSIZE, &raw mut limit) };
+    if length > limit.rlim_cur {
+        return Err(Error::from_raw_os_error(libc::EFBIG));
+    }
+    Ok(())
 }
 
 /// The path of this process's executable.
