@@ -38,3 +38,13 @@ def record(path: Path, command: list[object], *flags: object) -> Path:
 
 def printed(result: Result) -> str:
     return result.stdout.decode()
+
+
+def on_small_disk(kibibytes: int, script: str, *words: object) -> Result:
+    """Runs a script with a disk of its own in ./disk, which is also $TMPDIR."""
+    mount = f"mkdir disk && mount -t tmpfs -o size={kibibytes}k none disk"
+    private = ["unshare", "--map-root-user", "--mount", "bash", "-c"]
+    if run([*private, mount], "native").status != 0:
+        pytest.skip("this user cannot mount a disk in a namespace")
+    script = f"{mount} && export TMPDIR=$PWD/disk || exit\n{script}"
+    return run([*private, script, artifact("parrot"), *words], "native")

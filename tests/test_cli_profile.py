@@ -6,7 +6,15 @@ import os
 import re
 
 import pytest
-from cli_support import consumers, needs_two_cores, parrot, printed, record, workers
+from cli_support import (
+    consumers,
+    needs_two_cores,
+    parrot,
+    printed,
+    record,
+    shell,
+    workers,
+)
 from support import PARROT_FAILURE, build, line_of, run
 
 BROWSER = [
@@ -134,3 +142,26 @@ def test_the_page_opens_at_a_million_events(tmp_path):
     assert profile(trace, "--html", page)["turns"] >= 1_000_000
     dom, seen = open_in_browser(page)
     assert "Parallelism" in dom and seen["blue"] > 0
+
+
+@pytest.mark.parametrize(
+    ("make", "complaint"),
+    [("mkdir", "holds no traces"), ("echo text >", "it is not a trace")],
+)
+@pytest.mark.parametrize("name", ["test", "./test"])
+def test_a_namesake_of_a_program_is_not_called_one(make, complaint, name):
+    result = shell(f'{make} test; chmod +x test; "$0" profile {name}')
+    assert result.status == PARROT_FAILURE and complaint in result.stderr
+
+
+@pytest.mark.parametrize("source", ["trace", '-- "$@"'])
+def test_running_out_of_memory_is_an_error_that_leaves_nothing(source):
+    script = f"""
+        "$0" run --trace trace -- "$@" >/dev/null; mkdir scratch
+        ulimit -S -d 6000
+        TMPDIR=scratch "$0" profile --predict 8 --json scratch/json {source} >/dev/null
+        echo $? $(ls -A scratch)
+    """
+    unlimited = ["sh", "-c", 'ulimit -S -d "$(ulimit -H -d)"; exec "$@"', "sh"]
+    result = shell(script, *unlimited, *workers(20000, 0))
+    assert printed(result) == f"{PARROT_FAILURE}\n" and "out of memory" in result.stderr

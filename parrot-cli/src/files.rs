@@ -1,5 +1,6 @@
 //! Reading the user's files, and writing them whole or not at all.
 
+use std::env;
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::os::fd::AsFd;
@@ -7,9 +8,58 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use nix::errno::Errno;
+use nix::fcntl::posix_fallocate;
+use nix::libc::c_int;
+use nix::sys::signal::{SigHandler, Signal, signal};
 use parrot_formats::hints::{self, Hints};
 use parrot_formats::trace;
 use tempfile::TempDir;
+
+use crate::memory;
+
+/// The library takes this much of the disk for a trace at a time.
+pub const TRACE_ROOM: i64 = 1 << 20;
+
+/// Makes a write past `ulimit -f` an error, as on a full disk, instead of our death.
+pub fn survive_size_limit() {
+    // Unlike ignoring the signal, a handler is not passed on to programs.
+    extern "C" fn nothing(_: c_int) {}
+    // SAFETY: the handler does nothing, and ignoring runs no code.
+    unsafe {
+        if let Ok(SigHandler::SigIgn) = signal(Signal::SIGXFSZ, SigHandler::Handler(nothing)) {
+            let _ = signal(Signal::SIGXFSZ, SigHandler::SigIgn);
+        }
+    }
+}
+
+/// Writes to standard output. `print!` would panic if that is a file on a full disk.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    let written = out.write_all(text.as_bytes()).and_then(|()| out.flush());
+    written.context("cannot write to standard output")
+}
+
+/// Fails if there is no room for a file of this size in a directory. Other faults pass.
+pub fn check_room(directory: &Path, bytes: i64) -> io::Result<()> {
+    let error = match tempfile::tempfile_in(directory) {
+        Ok(file) => posix_fallocate(&file, 0, bytes).err(),
+        Err(error) => error.raw_os_error().map(Errno::from_raw),
+    };
+    match error {
+        Some(full @ (Errno::ENOSPC | Errno::EDQUOT | Errno::EFBIG)) => Err(full.into()),
+        _ => Ok(()),
+    }
+}
+
+/// The complaint about something that did not fit among the temporary files.
+pub fn no_scratch(what: &str) -> String {
+    format!(
+        "cannot save {what} in {:?} (if that disk is full, make room or set TMPDIR to another; \
+         check `ulimit -f` too)",
+        env::temp_dir()
+    )
+}
 
 /// The directory that holds `path`.
 pub fn directory_of(path: &Path) -> &Path {
@@ -70,6 +120,7 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Resu
         .prefix(".parrot-")
         .permissions(Permissions::from_mode(0o666))
         .tempfile_in(directory_of(&target))?;
+    memory::remove_if_exhausted(draft.path());
     if let Some(older) = older {
         draft.as_file().set_permissions(older.permissions())?;
     }
@@ -77,6 +128,16 @@ fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Resu
     draft.as_file().sync_all()?;
     draft.persist(target)?;
     Ok(())
+}
+
+/// Adds lines to a file, on a line of their own, and takes back a part that fits alone.
+pub fn append_lines(path: &Path, lines: &[u8]) -> io::Result<()> {
+    let mut file = File::options().create(true).append(true).open(path)?;
+    let length = file.metadata()?.len();
+    let mid_line = length > 0 && read_end(path, 1).is_ok_and(|last| last != b"\n");
+    let start: &[u8] = if mid_line { b"\n" } else { b"" };
+    let written = file.write_all(&[start, lines].concat());
+    written.inspect_err(|_| drop(file.set_len(length)))
 }
 
 /// At most `limit` bytes from the start of a file.
@@ -106,7 +167,9 @@ pub fn scratch_directory(prefix: &str) -> Result<TempDir> {
         .prefix(prefix)
         .permissions(Permissions::from_mode(0o700))
         .tempdir();
-    made.context("cannot make a temporary directory; set TMPDIR to a writable one")
+    let made = made.context("cannot make a temporary directory; set TMPDIR to a writable one")?;
+    memory::remove_if_exhausted(made.path());
+    Ok(made)
 }
 
 /// Reads and checks a hints file.
@@ -126,6 +189,13 @@ pub fn read_hints(path: &Path) -> Result<Hints> {
 pub fn is_trace(path: &Path) -> bool {
     let starts_right = |start: Vec<u8>| trace::MAGIC.starts_with(&start);
     path.is_file() && read_start(path, trace::MAGIC.len()).is_ok_and(starts_right)
+}
+
+/// Whether a file starts like an executable or a script.
+pub fn is_executable(path: &Path) -> bool {
+    let starts_right =
+        |start: Vec<u8>| start.starts_with(&object::elf::ELFMAG) || start.starts_with(b"#!");
+    path.is_file() && read_start(path, object::elf::ELFMAG.len()).is_ok_and(starts_right)
 }
 
 /// Removes an earlier run's trace, and refuses to remove anything else.

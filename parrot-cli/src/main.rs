@@ -1,9 +1,12 @@
 //! The `parrot` command.
 
 mod commands;
+mod evidence;
 mod explore;
 mod files;
+mod go;
 mod launch;
+mod memory;
 mod predict;
 mod profile;
 mod recording;
@@ -12,6 +15,7 @@ mod text;
 mod tune;
 mod verify;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -64,6 +68,7 @@ impl Command {
 
 fn main() -> ExitCode {
     launch::sigpipe::restore();
+    files::survive_size_limit();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => {
@@ -77,7 +82,8 @@ fn main() -> ExitCode {
         if let Some(interrupted) = error.downcast_ref::<Interrupted>() {
             interrupted.raise();
         }
-        eprintln!("parrot: {error:#}");
+        // Standard error may be on the disk that is full.
+        let _ = writeln!(io::stderr(), "parrot: {error:#}");
         let status = error.downcast_ref().map(launch::CannotStart::status);
         ExitCode::from(status.unwrap_or(FAILURE_STATUS))
     })

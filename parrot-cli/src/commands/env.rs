@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use parrot_formats::settings;
 
-use crate::files::directory_of;
+use crate::files::{self, directory_of};
 use crate::launch::{self, library};
 use crate::text::shell_word;
 
@@ -29,23 +29,33 @@ pub struct Env {
 
 impl Env {
     pub fn execute(self) -> Result<ExitCode> {
-        if self.library {
-            println!("{}", library::path()?.display());
+        let text = if self.library {
+            library::path()?.display().to_string()
         } else if self.cflags {
-            println!("{}", compiler_flags()?);
+            compiler_flags()?
         } else if self.libs {
-            println!("{}", linker_flags(&library::path()?));
+            linker_flags(&library::path()?)
         } else {
-            let (library, cflags) = (library::path()?, compiler_flags()?);
-            println!("export PARROT_LIBRARY={}", shell_word(&library));
-            println!("export PARROT_CFLAGS={}", shell_word(cflags));
-            println!("export PARROT_LIBS={}", shell_word(linker_flags(&library)));
-            if let Some(command) = launch::own_path() {
-                println!("export {}={}", settings::COMMAND, shell_word(command));
-            }
-        }
+            assignments()?
+        };
+        files::print(&(text + "\n"))?;
         Ok(ExitCode::SUCCESS)
     }
+}
+
+fn assignments() -> Result<String> {
+    let library = library::path()?;
+    let mut values = vec![
+        ("PARROT_LIBRARY", shell_word(&library)),
+        ("PARROT_CFLAGS", shell_word(compiler_flags()?)),
+        ("PARROT_LIBS", shell_word(linker_flags(&library))),
+    ];
+    values.extend(launch::own_path().map(|command| (settings::COMMAND, shell_word(command))));
+    let lines: Vec<_> = values
+        .iter()
+        .map(|(name, value)| format!("export {name}={value}"))
+        .collect();
+    Ok(lines.join("\n"))
 }
 
 fn compiler_flags() -> Result<String> {

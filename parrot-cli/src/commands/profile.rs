@@ -1,12 +1,15 @@
 //! `parrot profile`: why a run is slow, and what to do about it.
 
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use parrot_formats::settings::Mode;
 
-use crate::launch::supervise::{Interrupted, describe_status};
+use crate::evidence::{self, Evidence};
+use crate::launch::supervise::{Interrupted, Supervised, describe_status, wait_in_foreground};
 use crate::launch::{self, Launcher, ProgramArgs, SettingFlags};
 use crate::profile::page::Timeline;
 use crate::recording::{self, Recording};
@@ -45,8 +48,14 @@ impl Profile {
             files::check_writable(output)?;
         }
         if let Some(trace) = &self.trace {
+            // What is here under that name counts, and not a namesake on the PATH.
+            let is_program = if trace.exists() {
+                files::is_executable(trace)
+            } else {
+                launch::is_program(trace)
+            };
             ensure!(
-                files::is_trace(trace) || !launch::is_program(trace),
+                !is_program,
                 "{trace:?} is a program and not a trace; to run it, put it after --"
             );
             for output in self.outputs() {
@@ -60,7 +69,13 @@ impl Profile {
         } else {
             let scratch = files::scratch_directory("parrot-profile-")?;
             // Standard output is the program's.
-            self.report(&self.record(scratch.path())?, io::stderr())?;
+            let (trace, evidence) = self.record(scratch.path())?;
+            if let Some(shortfall) = self.report(&trace, io::stderr())?.shortfall() {
+                bail!(
+                    "the profile is incomplete, since {}",
+                    evidence.silence.unwrap_or(shortfall)
+                );
+            }
         }
         Ok(ExitCode::SUCCESS)
     }
@@ -70,15 +85,31 @@ impl Profile {
     }
 
     /// Runs the program, and returns its longest trace.
-    fn record(&self, directory: &Path) -> Result<PathBuf> {
+    fn record(&self, directory: &Path) -> Result<(PathBuf, Evidence)> {
         let mut settings = self.flags.settings()?;
         settings.trace = Some(directory.into());
+        let wanted_report = settings.report.replace(evidence::prepare(directory)?);
+        ensure!(
+            settings.mode != Mode::Off,
+            "PARROT_MODE is off, so there is nothing to profile; unset it"
+        );
         let launcher = Launcher::new(&self.program)?;
         // Ctrl-C ends the program, which is how a server's profile is taken.
         Interrupted::catch();
-        let status = launcher.run_in_foreground(launcher.command(&settings))?;
+        let child = launcher.spawn(launcher.command(&settings))?;
+        let (pid, status) = (child.id(), wait_in_foreground(child)?);
         if !status.success() {
             eprintln!("parrot: the program {}", describe_status(status));
+        }
+        let ended = Supervised {
+            pid,
+            status: Some(status),
+            left_processes: false,
+        };
+        let evidence = Evidence::gather(directory, launcher.executable(), &ended)?;
+        if let Some(path) = wanted_report {
+            files::append_lines(&path, &fs::read(evidence::report_in(directory))?)
+                .with_context(|| format!("cannot write the report {path:?}"))?;
         }
         let traces = recording::traces_in(directory)?;
         if traces.len() > 1 {
@@ -89,12 +120,17 @@ impl Profile {
         }
         // An unfinished trace is padded with zeros, so a file's size says little.
         let records = |path: &PathBuf| Recording::open(path).map_or(0, Recording::count_records);
-        traces.into_iter().max_by_key(records).context(
-            "the program took no turn, so there is nothing to profile; does it start threads?",
-        )
+        match (traces.into_iter().max_by_key(records), &evidence.silence) {
+            (Some(trace), _) => Ok((trace, evidence)),
+            (None, Some(silence)) => bail!("there is nothing to profile, since {silence}"),
+            (None, None) => bail!(
+                "the program took no turn, so there is nothing to profile; does it start threads?"
+            ),
+        }
     }
 
-    fn report(&self, trace: &Path, mut text: impl Write) -> Result<()> {
+    /// Returns the trace, read to its end.
+    fn report(&self, trace: &Path, mut text: impl Write) -> Result<Recording> {
         let mut recording = Recording::open(trace)?;
         let mut timeline = self.html.as_ref().map(|path| (path, Timeline::default()));
         let mut profile = profile::Profile::of(&mut recording, |span| {
@@ -113,6 +149,8 @@ impl Profile {
             let json = serde_json::to_string_pretty(&profile)?;
             files::write_whole(path, |out| Ok(writeln!(out, "{json}")?))?;
         }
-        Ok(text.write_all(profile.to_string().as_bytes())?)
+        let written = text.write_all(profile.to_string().as_bytes());
+        written.context("cannot write the profile")?;
+        Ok(recording)
     }
 }

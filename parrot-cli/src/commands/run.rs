@@ -1,15 +1,18 @@
 //! `parrot run`: becomes the program, so that its streams, signals and status pass untouched.
 
 use std::fs::{self, File};
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
-use crate::files;
 use crate::launch::{self, Launcher, ProgramArgs, SettingFlags};
+use crate::{files, go};
+
+/// Enough for a report with a few causes.
+const REPORT_ROOM: i64 = 4096;
 
 /// Run a program with its threads in the same order every time
 #[derive(clap::Args)]
@@ -37,6 +40,14 @@ impl Run {
         if let Some(trace) = self.trace {
             settings.trace = Some(prepare_trace(&trace)?);
         }
+        if settings.report.is_some() && go::is_go(launcher.executable()) {
+            let program = launcher.executable();
+            let _ = writeln!(
+                io::stderr(),
+                "parrot: warning: {program:?} will leave no report: it is {}",
+                go::UNSEEN
+            );
+        }
         let error = launcher.command(&settings).exec();
         Err(launcher.cannot_start(&error))
     }
@@ -46,10 +57,17 @@ impl Run {
 fn prepare_report(path: &Path) -> Result<PathBuf> {
     // Opening and closing a named pipe would end its reader's input.
     if path.is_file() || path.is_dir() || !path.exists() {
+        let context = || format!("cannot write the report {path:?}");
         let opened = File::options().create(true).append(true).open(path);
-        opened.with_context(|| format!("cannot write the report {path:?}"))?;
+        opened.with_context(context)?;
+        let real = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        check_room(files::directory_of(&real), REPORT_ROOM).with_context(context)?;
     }
     launch::absolute(path)
+}
+
+fn check_room(directory: &Path, bytes: i64) -> Result<()> {
+    files::check_room(directory, bytes).context("make room on its disk, or raise `ulimit -f`")
 }
 
 /// Makes room for a trace. The library never overwrites, so an older one has to go first.
@@ -60,9 +78,11 @@ fn prepare_trace(path: &Path) -> Result<PathBuf> {
     }
     if path.is_dir() {
         tempfile::tempfile_in(path).with_context(context)?;
+        check_room(path, files::TRACE_ROOM).with_context(context)?;
     } else {
         tempfile::tempfile_in(files::directory_of(path)).with_context(context)?;
         files::remove_trace(path).with_context(context)?;
+        check_room(files::directory_of(path), files::TRACE_ROOM).with_context(context)?;
     }
     launch::absolute(path)
 }

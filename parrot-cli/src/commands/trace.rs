@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use parrot_formats::report;
 use parrot_formats::trace::Record;
 use parrot_sched::Event;
@@ -68,13 +68,19 @@ impl Trace {
         let (first, second) = (label(&self.trace), label(other_path));
         match difference::compare([(&first, recording), (&second, &mut other)])? {
             Comparison::Same(turns) => {
-                println!("The schedules are the same: {}.", counted(turns, "turn"));
-                recording.warn_of_shortfall();
-                other.warn_of_shortfall();
+                let turns = counted(turns, "turn");
+                files::print(&format!("The schedules are the same: {turns}.\n"))?;
                 Ok(ExitCode::SUCCESS)
             }
+            Comparison::Unknown(turns) => {
+                let turns = counted(turns, "turn");
+                let whole = recording.require_whole().and(other.require_whole());
+                whole.map(|()| ExitCode::FAILURE).with_context(|| {
+                    format!("cannot compare the schedules beyond {turns}, which are alike")
+                })
+            }
             Comparison::Different(text) => {
-                print!("{text}");
+                files::print(&text)?;
                 Ok(ExitCode::FAILURE)
             }
         }

@@ -1,12 +1,13 @@
 //! `parrot tune`: learns the hints that let a program's threads overlap.
 
 use std::fs;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::thread::available_parallelism;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parrot_formats::hints::{Hint, Hints};
 use parrot_formats::settings::{Mode, Settings};
@@ -88,7 +89,8 @@ impl Tune {
         };
         let with_hints = |name: &str, hints: &Hints| -> Result<Settings> {
             let path = scratch.path().join(name);
-            fs::write(&path, hints.render("", |_| String::new()))?;
+            fs::write(&path, hints.render("", |_| String::new()))
+                .with_context(|| files::no_scratch("the hints"))?;
             Ok(Settings {
                 hints: Some(path),
                 ..untuned.clone()
@@ -107,10 +109,6 @@ impl Tune {
             hints: given.hints,
             ..untuned.clone()
         })?;
-        ensure!(
-            !first.is_empty(),
-            "the program started no thread, so there is nothing to tune; give it the options and input that make it use several"
-        );
         let mut costs = race.measure(&with_hints("first", &first.hints(true))?)?;
         costs.fill_from(first);
 
@@ -150,7 +148,7 @@ impl Tune {
                 ("untuned", untuned),
                 ("tuned", winner.time()),
             ],
-        );
+        )?;
         Ok(ExitCode::SUCCESS)
     }
 
@@ -172,7 +170,7 @@ impl Tune {
     }
 
     /// On stderr if the hints themselves went to stdout.
-    fn summarize(&self, hints: &Hints, times: [(&str, Duration); 3]) {
+    fn summarize(&self, hints: &Hints, times: [(&str, Duration); 3]) -> Result<()> {
         let row = |(name, time): (&str, Duration)| {
             let ratio = time.as_secs_f64() / times[0].1.as_secs_f64();
             format!(
@@ -195,9 +193,9 @@ impl Tune {
             )
         };
         if files::is_stdout(&self.output) {
-            eprint!("{text}")
+            Ok(io::stderr().write_all(text.as_bytes())?)
         } else {
-            print!("{text}")
+            files::print(&text)
         }
     }
 }

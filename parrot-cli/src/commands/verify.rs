@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parrot_formats::FAILURE_STATUS;
 use parrot_formats::settings::Mode;
@@ -74,22 +74,24 @@ impl Verify {
         };
         let mut causes = Causes::default();
         match self.judge(&rig, &mut causes)? {
-            Verdict::Repeats(text) => {
+            Verdict::Repeats(mut text) => {
                 drop(scratch);
-                print!("{text}");
                 if !causes.is_empty() {
-                    println!("Timing could still decide an order, so other runs may differ:");
-                    print!("{}", causes.render());
+                    text += "Timing could still decide an order, so other runs may differ:\n";
+                    text += &causes.render();
                 }
+                files::print(&text)?;
                 Ok(ExitCode::SUCCESS)
             }
-            Verdict::Finding(text) => {
-                print!("{text}");
+            Verdict::Finding(mut text) => {
                 if !causes.is_empty() {
-                    print!("\nTiming decided an order:\n{}", causes.render());
+                    text += &format!("\nTiming decided an order:\n{}", causes.render());
                 }
-                let kept = shell_word(scratch.keep());
-                println!("\nThe output and traces are kept in {kept}");
+                let kept = shell_word(scratch.path());
+                files::print(&format!(
+                    "{text}\nThe output and traces are kept in {kept}\n"
+                ))?;
+                let _ = scratch.keep();
                 Ok(ExitCode::FAILURE)
             }
         }
@@ -101,7 +103,7 @@ impl Verify {
             .with_finish(ProgressFinish::AndClear);
         progress.tick();
         let first = rig.run(1, rig.timing(1, false))?;
-        causes.add(&first.reports);
+        causes.add(&first.evidence.reports);
         if let Some(text) = self.breakdown(rig, &first)? {
             return Ok(Verdict::Finding(text));
         }
@@ -116,20 +118,34 @@ impl Verify {
                 fs::remove_dir_all(&trial.directory)?;
                 trial = rig.run(number, rig.timing(number, false))?;
             }
-            causes.add(&trial.reports);
+            causes.add(&trial.evidence.reports);
             if let Some(text) = self.breakdown(rig, &trial)? {
                 return Ok(Verdict::Finding(text));
             }
             let found = compare::differences([&first, &trial], &self.compare, &self.ignore)?;
+            let silence = first
+                .evidence
+                .silence
+                .as_ref()
+                .or(trial.evidence.silence.as_ref());
             if !found.is_empty() {
                 let mut text = format!("Not repeatable: {} differs from run 1.\n", trial.label());
                 for (_, difference) in &found {
                     text += &format!("\n{difference}");
                 }
-                if causes.is_empty() {
-                    text += suspects(rig.settings.mode, found[0].0);
+                if let Some(silence) = silence {
+                    text += &format!("\n{silence}.\n");
+                } else if causes.is_empty() {
+                    let threaded = first.has_threads() || trial.has_threads();
+                    text += suspects(rig.settings.mode, found[0].0, threaded);
                 }
                 return Ok(Verdict::Finding(text));
+            }
+            if let Some(silence) = silence.filter(|_| !self.ignore.contains(&Aspect::Schedule)) {
+                bail!(
+                    "cannot verify the schedule, since {silence}. --ignore schedule compares \
+                     only what the runs print and return"
+                );
             }
             fs::remove_dir_all(&trial.directory)?;
         }
@@ -178,6 +194,9 @@ impl Verify {
             text += &format!("But the program {}.\n", describe_status(status));
             text += &last_errors(first)?;
         }
+        if let Some(silence) = &first.evidence.silence {
+            text += &format!("{silence}.\n");
+        }
         if first.ended.left_processes {
             text += "The program left processes running, which were killed and not compared.\n";
         }
@@ -186,7 +205,7 @@ impl Verify {
 }
 
 /// What is left to blame when the library saw no cause.
-fn suspects(mode: Mode, first_difference: Aspect) -> &'static str {
+fn suspects(mode: Mode, first_difference: Aspect, threaded: bool) -> &'static str {
     match (mode, first_difference) {
         (Mode::Off, _) => "\nPARROT_MODE is off, so nothing was scheduled.\n",
         (Mode::Serial, _) => {
@@ -195,6 +214,12 @@ fn suspects(mode: Mode, first_difference: Aspect) -> &'static str {
         }
         (Mode::Parallel, Aspect::Stderr) => {
             "\nIf the program prints timings there, add --ignore stderr.\n"
+        }
+        (Mode::Parallel, _) if !threaded => {
+            "\nParrot saw no second thread. The program may depend on the time, its pid, \
+             addresses, random\nbytes, the order of its processes, or files that an earlier run \
+             left. Or it starts a program\nthat Parrot cannot see into, such as a static one or \
+             one in Go.\n"
         }
         (Mode::Parallel, _) => {
             "\nParrot saw no outside event. The usual reason is a data race or lock-free code, \

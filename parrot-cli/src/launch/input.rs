@@ -11,6 +11,7 @@ use anyhow::{Context, Result, ensure};
 use nix::poll::{PollFd, PollFlags, poll};
 
 use super::supervise::Interrupted;
+use crate::files;
 
 /// The most that is kept of a pipe, so that an endless one does not fill the disk.
 const MOST_PIPED: u64 = 1 << 30;
@@ -39,7 +40,7 @@ impl Input {
             let start = stdin.stream_position()?;
             Ok(Self::File(stdin, start))
         } else if kind.is_fifo() || kind.is_socket() {
-            let saved = save(stdin, limit).context("cannot save standard input for every run")?;
+            let saved = save(stdin, limit).context("cannot keep standard input for every run")?;
             Ok(Self::File(saved, 0))
         } else {
             Ok(Self::Device)
@@ -61,7 +62,8 @@ impl Input {
 }
 
 fn save(mut pipe: File, limit: Duration) -> Result<File> {
-    let mut saved = tempfile::tempfile()?;
+    let no_room = || files::no_scratch("it");
+    let mut saved = tempfile::tempfile().with_context(no_room)?;
     let mut buffer = vec![0; 1 << 16];
     let (started, mut total, mut told) = (Instant::now(), 0, false);
     loop {
@@ -80,6 +82,6 @@ fn save(mut pipe: File, limit: Duration) -> Result<File> {
         }
         total += length as u64;
         ensure!(total <= MOST_PIPED, "it is over 1 GiB; {REMEDY}");
-        saved.write_all(&buffer[..length])?;
+        saved.write_all(&buffer[..length]).with_context(no_room)?;
     }
 }

@@ -84,6 +84,10 @@ pub fn find(name: &OsStr) -> Result<PathBuf, CannotStart> {
 fn executable(path: PathBuf) -> Result<PathBuf, CannotStart> {
     match path.metadata() {
         Err(error) => Err(CannotStart::from_io(&path, &error)),
+        Ok(found) if found.is_dir() => Err(CannotStart::refused(
+            &path,
+            "it is a directory and not a file; name the program in it",
+        )),
         Ok(found) if !found.is_file() => Err(CannotStart::refused(&path, "it is not a file")),
         Ok(_) if access(&path, AccessFlags::X_OK).is_err() => Err(CannotStart::refused(
             &path,

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::os::fd::{AsFd, FromRawFd, OwnedFd};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
 use std::sync::atomic::{AtomicI32, Ordering};
 use std::time::{Duration, Instant};
@@ -73,6 +74,7 @@ impl std::error::Error for Interrupted {}
 
 /// How a supervised program ended.
 pub struct Supervised {
+    pub pid: u32,
     /// `None` if it was killed at the time limit.
     pub status: Option<ExitStatus>,
     /// It left processes running, and they were killed.
@@ -117,19 +119,12 @@ impl Launcher {
     /// Runs one of this launcher's commands with our terminal. After [`Interrupted::catch`], a
     /// signal meant to stop us stops the program instead.
     pub fn run_in_foreground(&self, command: Command) -> Result<ExitStatus> {
-        let mut child = self.spawn(command)?;
-        loop {
-            if let Some(status) = child.try_wait()? {
-                return Ok(status);
-            }
-            // The terminal's own signals have reached the program already.
-            if let Ok(stop @ (Signal::SIGTERM | Signal::SIGHUP)) =
-                Signal::try_from(CAUGHT.swap(0, Ordering::Relaxed))
-            {
-                kill(Pid::from_raw(child.id() as i32), stop)?;
-            }
-            std::thread::sleep(LONGEST_PAUSE);
-        }
+        wait_in_foreground(self.spawn(command)?)
+    }
+
+    /// The file that this launcher's commands run.
+    pub fn executable(&self) -> &Path {
+        &self.executable
     }
 
     /// Starts one of this launcher's commands.
@@ -141,7 +136,13 @@ impl Launcher {
 
     /// Runs one of this launcher's commands in a process group of its own, and waits for the whole
     /// group. Call [`Interrupted::catch`] first, since the terminal's signals will miss the group.
-    pub fn supervise(&self, mut command: Command, limit: Duration) -> Result<Supervised> {
+    /// `chore` is done at every look, and says whether it has more to do at once.
+    pub fn supervise(
+        &self,
+        mut command: Command,
+        limit: Duration,
+        mut chore: impl FnMut() -> Result<bool>,
+    ) -> Result<Supervised> {
         // Orphans become our children, so that we can tell when the last has ended.
         nix::sys::prctl::set_child_subreaper(true)?;
         command.process_group(0);
@@ -159,12 +160,16 @@ impl Launcher {
             let elapsed = started.elapsed();
             if group.empty || elapsed >= limit {
                 return Ok(Supervised {
+                    pid: child.id(),
                     status: group.leader_status,
                     left_processes: !group.empty && group.leader_status.is_some(),
                 });
             }
             if group.leader_status.is_some() {
                 limit = limit.min(elapsed + GRACE);
+            }
+            if chore()? {
+                continue;
             }
             // Short runs are noticed promptly, and long ones are hardly disturbed.
             match leader_end
@@ -178,6 +183,22 @@ impl Launcher {
                 None => std::thread::sleep((elapsed / 16).clamp(SHORTEST_PAUSE, LONGEST_PAUSE)),
             }
         }
+    }
+}
+
+/// The waiting half of [`Launcher::run_in_foreground`].
+pub fn wait_in_foreground(mut child: Child) -> Result<ExitStatus> {
+    loop {
+        if let Some(status) = child.try_wait()? {
+            return Ok(status);
+        }
+        // The terminal's own signals have reached the program already.
+        if let Ok(stop @ (Signal::SIGTERM | Signal::SIGHUP)) =
+            Signal::try_from(CAUGHT.swap(0, Ordering::Relaxed))
+        {
+            kill(Pid::from_raw(child.id() as i32), stop)?;
+        }
+        std::thread::sleep(LONGEST_PAUSE);
     }
 }
 

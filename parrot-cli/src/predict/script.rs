@@ -8,10 +8,13 @@ use parrot_formats::settings::Mode;
 use parrot_formats::trace::{Arrival, Record};
 use parrot_sched::{Event, Key, Leasing, Op, Outcome, Patience, Request, Site, ThreadId};
 
+use crate::memory;
 use crate::recording::Recording;
 
-/// The most requests that are simulated, at some 400 bytes of memory each.
+/// The most requests that are simulated.
 const MOST_STEPS: usize = 10_000_000;
+/// About the memory that each takes, over both simulations.
+const STEP_BYTES: u64 = 400;
 const DAMAGED: &str = "its events contradict each other; record it again";
 
 /// A thread's number, and the index of one of its steps.
@@ -133,6 +136,7 @@ impl Script {
             "it is of a serial run; record one without --serial"
         );
         let mut builder = Builder::default();
+        let memory = memory::available();
         let mut by_place = HashMap::new();
         while let Some(record) = recording.next_record()? {
             match record {
@@ -146,6 +150,11 @@ impl Script {
                     ensure!(
                         builder.steps <= MOST_STEPS,
                         "it has over {MOST_STEPS} requests; record a shorter run"
+                    );
+                    ensure!(
+                        builder.steps as u64 * STEP_BYTES <= memory,
+                        "it needs more than the {} MiB of memory that are available; record a shorter run",
+                        memory >> 20
                     );
                 }
                 Record::End { at, schedule, .. } => {

@@ -17,6 +17,8 @@ const CONTEXT: usize = 3;
 pub enum Comparison {
     /// Both have this many turns, all alike.
     Same(u64),
+    /// They are alike for this many turns, and there one stops without its end.
+    Unknown(u64),
     /// Where they part, as lines of text.
     Different(String),
 }
@@ -27,6 +29,10 @@ pub fn compare(mut sides: [(&str, &mut Recording); 2]) -> Result<Comparison> {
     let mut turns = 0;
     let parting = loop {
         let next = [next_turn(sides[0].1)?, next_turn(sides[1].1)?];
+        let is_cut = |side: usize| next[side].is_none() && sides[side].1.shortfall().is_some();
+        if is_cut(0) || is_cut(1) {
+            return Ok(Comparison::Unknown(turns));
+        }
         if next[0].map(identity) != next[1].map(identity) {
             break next;
         }
@@ -46,7 +52,7 @@ pub fn compare(mut sides: [(&str, &mut Recording); 2]) -> Result<Comparison> {
     for ((label, recording), turn) in sides.iter_mut().zip(parting) {
         let told = match turn {
             Some(turn) => sentence(&turn, recording),
-            None => recording.shortfall().unwrap_or("the process ends".into()),
+            None => "the process ends".into(),
         };
         writeln!(text, "> {label}: {told}")?;
     }
@@ -69,7 +75,8 @@ fn next_turn(recording: &mut Recording) -> Result<Option<Event>> {
     Ok(None)
 }
 
-fn identity(turn: Event) -> (u32, &'static str, Option<Outcome>) {
+/// What two turns must share to count as the same.
+pub fn identity(turn: Event) -> (u32, &'static str, Option<Outcome>) {
     match turn {
         Event::Applied {
             thread,

@@ -7,7 +7,7 @@ pub mod operation;
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::BufReader;
+use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -121,9 +121,14 @@ impl Recording {
         Ok(record)
     }
 
+    /// The remaining records, without the cost of naming what they mention.
+    pub fn into_records(mut self) -> impl Iterator<Item = io::Result<Record>> {
+        std::iter::from_fn(move || self.reader.next_record().transpose())
+    }
+
     /// How many records are left to read.
-    pub fn count_records(mut self) -> usize {
-        std::iter::from_fn(|| self.reader.next_record().ok()?).count()
+    pub fn count_records(self) -> usize {
+        self.into_records().map_while(Result::ok).count()
     }
 
     fn note(&mut self, event: &Event) {
@@ -146,13 +151,19 @@ impl Recording {
         match self.reader.ending()? {
             Ending::Whole => None,
             Ending::Cut => Some(format!(
-                "the trace was cut short after {events}: the process was killed, called exec or \
-                 is still running, or the disk was full"
+                "the trace was cut short after {events}: the process was killed, called exec, \
+                 exited without the C library or is still running, or the disk was full"
             )),
             Ending::Damaged(offset) => Some(format!(
                 "the trace is damaged at byte {offset}, after {events}; record it again for the rest"
             )),
         }
+    }
+
+    /// Fails if there is a [`shortfall`](Self::shortfall).
+    pub fn require_whole(&self) -> Result<()> {
+        self.shortfall()
+            .map_or(Ok(()), |shortfall| bail!("{:?}: {shortfall}", self.path))
     }
 
     /// Prints the [`shortfall`](Self::shortfall), if there is one.

@@ -55,7 +55,7 @@ impl Costs {
     /// Reads what the library appended during one run.
     pub fn parse(text: &str) -> Result<Self> {
         let mut costs = Self::default();
-        for line in text.lines() {
+        for line in text.lines().filter(|line| !line.trim().is_empty()) {
             let measurement: Measurement = serde_json::from_str(line).context(
                 "cannot read the measurements; use a parrot and a libparrot.so of the same release",
             )?;
@@ -73,6 +73,11 @@ impl Costs {
             }
         }
         Ok(costs)
+    }
+
+    /// How many processes were measured.
+    pub fn processes(&self) -> usize {
+        self.programs.len()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -5,15 +5,17 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
 use parrot_formats::settings::{Mode, Settings};
 
 use super::costs::Costs;
+use crate::evidence::capture::Capture;
+use crate::evidence::{self, Evidence};
 use crate::files;
 use crate::launch::Launcher;
 use crate::launch::input::Input;
-use crate::launch::supervise::describe_status;
+use crate::launch::supervise::{Supervised, describe_status};
 use crate::text::printable;
 
 /// How much of a failed run's errors is shown.
@@ -52,9 +54,10 @@ impl Entrant {
 
 impl Race<'_> {
     /// Runs the program once. Fails unless it succeeds.
-    fn time(&self, name: &str, settings: &Settings) -> Result<Duration> {
+    fn time(&self, name: &str, settings: &Settings) -> Result<(Duration, Supervised)> {
         self.progress.set_message(name.to_owned());
         let errors = self.scratch.join("stderr");
+        let mut capture = Capture::to(&errors, "standard error")?;
         let mut command = self.launcher.command(settings);
         if settings.mode == Mode::Off {
             command.env(
@@ -65,13 +68,15 @@ impl Race<'_> {
         command
             .stdin(self.input.replay()?)
             .stdout(Stdio::null())
-            .stderr(File::create(&errors)?);
+            .stderr(capture.stream()?);
         let started = Instant::now();
-        let ended = self.launcher.supervise(command, self.limit)?;
+        let ended = self
+            .launcher
+            .supervise(command, self.limit, || capture.drain())?;
         let elapsed = started.elapsed();
         self.progress.inc(1);
         let how = match ended.status {
-            Some(status) if status.success() => return Ok(elapsed),
+            Some(status) if status.success() => return Ok((elapsed, ended)),
             Some(status) => describe_status(status),
             None => format!("did not end within {:?}; raise --timeout", self.limit),
         };
@@ -80,6 +85,7 @@ impl Race<'_> {
         } else {
             "It succeeds natively, so this order may show a bug: try parrot verify or parrot explore."
         };
+        capture.finish()?;
         let errors = files::read_end(&errors, MOST_ERROR_BYTES)?;
         let errors = String::from_utf8_lossy(&errors);
         let quoted: String = errors
@@ -90,7 +96,7 @@ impl Race<'_> {
     }
 
     pub fn run(&self, entrant: &mut Entrant) -> Result<()> {
-        let time = self.time(entrant.name, &entrant.settings)?;
+        let (time, _) = self.time(entrant.name, &entrant.settings)?;
         entrant.best = Some(entrant.best.map_or(time, |best| best.min(time)));
         Ok(())
     }
@@ -98,14 +104,47 @@ impl Race<'_> {
     /// Runs the program once to see what follows each site.
     pub fn measure(&self, settings: &Settings) -> Result<Costs> {
         let path = self.scratch.join("measurements");
-        File::create(&path)?;
-        self.time(
+        let lost = || files::no_scratch("the measurements");
+        File::create(&path).with_context(lost)?;
+        let (_, ended) = self.time(
             "measuring",
             &Settings {
                 measure: Some(path.clone()),
+                report: Some(evidence::prepare(self.scratch)?),
                 ..settings.clone()
             },
         )?;
-        Costs::parse(&fs::read_to_string(path)?)
+        let costs = Costs::parse(&fs::read_to_string(path)?)?;
+        // Each process that had threads writes its report, and then its measurements.
+        let reports = evidence::reports(self.scratch)?;
+        let threaded = reports.iter().filter(|report| report.threads > 1).count();
+        ensure!(costs.processes() == threaded, lost());
+        let reported = reports.iter().any(|report| report.pid == ended.pid);
+        if costs.is_empty() || !reported {
+            let evidence = self.traced(settings)?;
+            if let Some(silence) = evidence.silence {
+                bail!("there is nothing to tune from, since {silence}");
+            }
+            ensure!(
+                !evidence.has_threads(),
+                "the program's threads left no measurements: it started none on one run, or called exec after them; tune the program that does the work"
+            );
+            bail!(
+                "the program started no thread, so there is nothing to tune; give it the options and input that make it use several"
+            );
+        }
+        Ok(costs)
+    }
+
+    /// Runs the program once to find out why it gave no measurements. A trace shows the processes
+    /// that leave no report, but would spoil a measurement.
+    fn traced(&self, settings: &Settings) -> Result<Evidence> {
+        let settings = Settings {
+            report: Some(evidence::prepare(self.scratch)?),
+            trace: Some(self.scratch.into()),
+            ..settings.clone()
+        };
+        let (_, ended) = self.time("checking", &settings)?;
+        Evidence::gather(self.scratch, self.launcher.executable(), &ended)
     }
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use parrot_formats::report::Report;
 
 use super::trial::Trial;
@@ -42,6 +42,8 @@ pub fn differences(
     ] {
         let difference = match aspect {
             _ if ignored.contains(&aspect) => None,
+            // A report that is missing says nothing of the schedule, either way.
+            Aspect::Schedule if pair.iter().any(|trial| trial.evidence.silence.is_some()) => None,
             Aspect::Schedule => schedules(pair)?,
             Aspect::Status => statuses(pair),
             Aspect::Stdout => contents("Standard output", pair, stream("stdout"))?,
@@ -51,6 +53,15 @@ pub fn differences(
     }
     for (index, product) in products.iter().enumerate() {
         let copies = pair.map(|trial| trial.product(index));
+        ensure!(
+            !found.is_empty() || copies.iter().any(|copy| copy.exists()),
+            "cannot compare {product:?}: the program {} and did not write it; check the name",
+            pair[0]
+                .ended
+                .status
+                .map(describe_status)
+                .unwrap_or_default()
+        );
         let difference = contents(&format!("{product:?}"), pair, copies)?;
         found.extend(difference.map(|text| (Aspect::File, text)));
     }

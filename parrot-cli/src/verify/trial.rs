@@ -1,6 +1,6 @@
 //! One run of the program, with all that it produced kept in a directory.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -12,6 +12,9 @@ use nix::unistd::Pid;
 use parrot_formats::report::Report;
 use parrot_formats::settings::{Mode, Settings};
 
+use crate::evidence::capture::Capture;
+use crate::evidence::{self, Evidence};
+use crate::files;
 use crate::launch::Launcher;
 use crate::launch::input::Input;
 use crate::launch::supervise::Supervised;
@@ -35,8 +38,7 @@ pub struct Trial {
     pub number: u32,
     pub timing: Timing,
     pub ended: Supervised,
-    /// By pid.
-    pub reports: Vec<Report>,
+    pub evidence: Evidence,
     pub directory: PathBuf,
 }
 
@@ -70,17 +72,17 @@ impl Rig<'_> {
     pub fn run(&self, number: u32, timing: Timing) -> Result<Trial> {
         // Every run sees the same paths in its environment.
         let running = self.scratch.join("running");
-        fs::create_dir(&running)?;
-        let report = running.join("report");
+        fs::create_dir(&running).with_context(|| files::no_scratch("a run"))?;
         let mut command = self.launcher.command(&Settings {
             jitter: timing.jitter,
-            report: Some(report.clone()),
+            report: Some(evidence::prepare(&running)?),
             trace: Some(running.clone()),
             ..self.settings.clone()
         });
         command.stdin(self.input.replay()?);
-        command.stdout(File::create(running.join("stdout"))?);
-        command.stderr(File::create(running.join("stderr"))?);
+        let mut output = Capture::to(&running.join("stdout"), "standard output")?;
+        let mut errors = Capture::to(&running.join("stderr"), "standard error")?;
+        command.stdout(output.stream()?).stderr(errors.stream()?);
         if let Some(count) = timing.cores {
             let mut cores = CpuSet::new();
             for core in available_cores().into_iter().take(count) {
@@ -89,26 +91,32 @@ impl Rig<'_> {
             // SAFETY: between fork and exec the closure makes one system call.
             unsafe { command.pre_exec(move || Ok(sched_setaffinity(THIS_PROCESS, &cores)?)) };
         }
-        let ended = self.launcher.supervise(command, self.limit)?;
-        let mut reports = match fs::read(&report) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
-            bytes => Report::parse_all(&bytes?).context("cannot read the run's report")?,
+        let drain = || Ok(output.drain()? | errors.drain()?);
+        let ended = self.launcher.supervise(command, self.limit, drain)?;
+        output.finish()?;
+        errors.finish()?;
+        let evidence = match self.settings.mode {
+            Mode::Off => Evidence::default(),
+            _ => Evidence::gather(&running, self.launcher.executable(), &ended)?,
         };
-        reports.sort_by_key(|report| report.pid);
         let trial = Trial {
             number,
             timing,
             ended,
-            reports,
+            evidence,
             directory: self.scratch.join(format!("run-{number}")),
         };
-        fs::rename(running, &trial.directory)?;
+        fs::rename(running, &trial.directory).with_context(|| files::no_scratch("a run"))?;
         for (index, product) in self.products.iter().enumerate() {
             match fs::copy(product, trial.product(index)) {
-                // A later run that lacks the file differs; only the first must have it.
-                Err(error) if error.kind() == ErrorKind::NotFound && number > 1 => {}
-                Err(_) if !trial.ended.status.is_some_and(|status| status.success()) => {}
-                copied => drop(copied.with_context(|| format!("cannot compare {product:?}"))?),
+                Ok(_) => {}
+                // The comparison deals with a file that some run did not write.
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                Err(error) if fs::File::open(product).is_ok() && product.is_file() => {
+                    return Err(error)
+                        .context(files::no_scratch(&format!("a copy of {product:?}")));
+                }
+                Err(error) => return Err(error).context(format!("cannot compare {product:?}")),
             }
         }
         Ok(trial)
@@ -123,13 +131,25 @@ impl Trial {
 
     /// The reports of the processes that have a schedule.
     pub fn scheduled(&self) -> impl Iterator<Item = &Report> {
-        self.reports.iter().filter(|report| report.turns > 0)
+        self.evidence
+            .reports
+            .iter()
+            .filter(|report| report.turns > 0)
     }
 
     /// Threads started, over all processes.
     pub fn threads(&self) -> u64 {
-        let counts = self.reports.iter().map(|report| u64::from(report.threads));
+        let counts = self
+            .evidence
+            .reports
+            .iter()
+            .map(|report| u64::from(report.threads));
         counts.sum()
+    }
+
+    /// Whether any process started a thread.
+    pub fn has_threads(&self) -> bool {
+        self.evidence.has_threads()
     }
 
     /// The trace of the process that wrote `report`.
