@@ -1,7 +1,10 @@
 //! The `PARROT_*` environment variables.
 
 use std::ffi::{OsStr, OsString};
+use std::fmt;
 use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +18,8 @@ pub const TURN_NS: &str = "PARROT_TURN_NS";
 pub const CLOCK: &str = "PARROT_CLOCK";
 /// Stop instead of letting timing decide.
 pub const STRICT: &str = "PARROT_STRICT";
+/// Seconds of CPU time for which one computation may hold up the other threads, or `never`.
+pub const PATIENCE: &str = "PARROT_PATIENCE";
 /// The file that reports are appended to.
 pub const REPORT: &str = "PARROT_REPORT";
 /// Where traces go.
@@ -34,6 +39,9 @@ pub const EXPLORE: &str = "PARROT_EXPLORE";
 pub const DEFAULT_TURN_NS: u64 = 3000;
 /// The largest [`TURN_NS`]: one second.
 pub const MAX_TURN_NS: u64 = 1_000_000_000;
+
+/// The default of [`PATIENCE`], except under [`STRICT`].
+pub const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
 
 /// How threads run between calls.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,6 +66,42 @@ pub enum Clock {
     Logical,
 }
 
+/// The CPU time for which one computation may hold up the other threads before it is set aside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Patience {
+    /// This long.
+    For(Duration),
+    /// It is never set aside.
+    Never,
+}
+
+impl Patience {
+    /// What [`PATIENCE`] accepts.
+    pub const ACCEPTS: &str = "a number of seconds above 0, or never";
+}
+
+impl FromStr for Patience {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if text == "never" {
+            return Ok(Self::Never);
+        }
+        let length = text.parse().ok().map(Duration::try_from_secs_f64);
+        let length = length.and_then(Result::ok).filter(|it| !it.is_zero());
+        length.map(Self::For).ok_or(Self::ACCEPTS)
+    }
+}
+
+impl fmt::Display for Patience {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::For(length) => length.as_secs_f64().fmt(f),
+            Self::Never => f.write_str("never"),
+        }
+    }
+}
+
 /// Every setting.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[allow(missing_docs, reason = "each field is the variable of the same name")]
@@ -67,6 +111,7 @@ pub struct Settings {
     pub turn_ns: u64,
     pub clock: Clock,
     pub strict: bool,
+    pub patience: Option<Patience>,
     pub report: Option<PathBuf>,
     pub trace: Option<PathBuf>,
     pub jitter: Option<u64>,
@@ -126,6 +171,9 @@ impl Settings {
             turn_ns: turn_ns.unwrap_or(DEFAULT_TURN_NS),
             clock: clock.unwrap_or_default(),
             strict: switch(STRICT)?,
+            patience: choose(PATIENCE, get(PATIENCE), Patience::ACCEPTS, |text| {
+                text.parse().ok()
+            })?,
             report: path(REPORT),
             trace: path(TRACE),
             jitter: choose(JITTER, get(JITTER), "a whole number, as a seed", |text| {
@@ -136,6 +184,15 @@ impl Settings {
             advise: switch(ADVISE)?,
             explore: path(EXPLORE),
         })
+    }
+
+    /// The patience in force; `None` if it never runs out.
+    pub fn patience(&self) -> Option<Duration> {
+        match self.patience {
+            Some(Patience::For(length)) => Some(length),
+            Some(Patience::Never) => None,
+            None => (!self.strict).then_some(DEFAULT_PATIENCE),
+        }
     }
 
     /// Every variable, with the value that [`parse`](Self::parse) reads back as these settings.
@@ -156,6 +213,7 @@ impl Settings {
             (TURN_NS, turn_ns.map(number)),
             (CLOCK, word(self.clock == Clock::Logical, "logical")),
             (STRICT, word(self.strict, "1")),
+            (PATIENCE, self.patience.map(|it| it.to_string().into())),
             (REPORT, path(&self.report)),
             (TRACE, path(&self.trace)),
             (JITTER, self.jitter.map(number)),

@@ -76,7 +76,7 @@ impl Scheduler {
         }
         let Some(key) = blocked.queue else { return };
         match &self.objects[&key].state {
-            State::Mutex(Owner { thread, site }) => link(
+            State::Mutex(Owner { thread, site, .. }) => link(
                 *thread,
                 Awaited::Mutex {
                     key,

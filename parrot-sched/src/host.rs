@@ -47,6 +47,11 @@ pub trait Host {
         true
     }
 
+    /// Whether `thread` has been asked to cancel itself, so that a signal may be wasted on it.
+    fn is_cancelled(&mut self, _thread: ThreadId) -> bool {
+        false
+    }
+
     /// The next queued request of `thread` is about to be applied.
     fn dequeued(&mut self, _thread: ThreadId) {}
 

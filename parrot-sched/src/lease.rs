@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::scheduler::Step;
-use crate::{Event, Host, Outcome, Patience, Request, Scheduler, ThreadId};
+use crate::{Event, Host, Key, Outcome, Patience, Request, Scheduler, ThreadId};
 
 /// Locks in a row by one thread that earn a first lease. Below this, mutexes that are handed
 /// from thread to thread with their data would be leased and taken back at every hand-over.
@@ -73,6 +73,13 @@ impl Lease {
 }
 
 impl Scheduler {
+    /// Whether a thread other than `thread` holds a mutex, or may be locking it under its `lease`.
+    pub fn is_in_use(&self, key: Key, lease: Lease, thread: ThreadId) -> bool {
+        let lessee = self.threads.live(lease.thread());
+        self.is_locked(key)
+            || lease.granted() && lessee.is_some_and(|it| it.id != thread && it.leasing)
+    }
+
     /// Settles the lease for a lock request. Returns `None` if the mutex is to be locked the
     /// ordinary way.
     pub(crate) fn negotiate_lease(
@@ -134,6 +141,7 @@ impl Scheduler {
             Step::Leased => (Outcome::Done, true),
             Step::Blocked | Step::Gone => return self.look_for_deadlock(slot, host),
         };
+        self.count_attempt(slot, &request.op, outcome);
         host.event(&Event::Woken {
             thread: self.threads[slot].number,
             outcome,

@@ -13,6 +13,9 @@
 //!
 //! **Leases** let a thread lock a mutex with no request at all; see [`Lease`].
 //!
+//! **Interruptions** end a wait for a signal handler or a cancellation. They lose no wake-up: a
+//! waiter keeps one that it has had, and a cancelled one passes it on.
+//!
 //! **The outside.** A thread can leave the rotation, and its next request brings it back. That
 //! moment is decided by timing, so it is reported to [`Host::cause`] unless nothing else could
 //! have happened meanwhile.
@@ -26,6 +29,7 @@ mod deadlock;
 mod host;
 mod layout;
 mod lease;
+mod livelock;
 mod objects;
 mod outside;
 mod request;

@@ -2,7 +2,7 @@
 
 use crate::scheduler::Step;
 use crate::thread::{Absence, Place};
-use crate::{Cause, Cost, Event, Host, Outcome, Scheduler, Site, ThreadId};
+use crate::{Cause, Cost, Event, Host, Op, Outcome, Scheduler, Site, ThreadId};
 
 impl Scheduler {
     /// Takes in a thread that nobody spawned. It starts outside, which is a cause.
@@ -17,6 +17,9 @@ impl Scheduler {
     /// answered [`Outcome::Interrupted`], unless it has its answer already.
     pub fn withdraw(&mut self, thread: ThreadId, cause: Cause, host: &mut impl Host) {
         let slot = thread.slot;
+        if self.show_turn(slot, Outcome::Interrupted, host) {
+            return;
+        }
         let state = &mut self.threads[slot];
         let number = state.number;
         if let Some(request) = state.requests.pop_back_if(|request| request.answered) {
@@ -30,6 +33,35 @@ impl Scheduler {
             }
             self.wake(slot, Outcome::Interrupted, host);
         }
+    }
+
+    /// Takes in a thread that nobody spawned, once every other has ended. It is running.
+    pub fn restart(&mut self, host: &mut impl Host) -> ThreadId {
+        let id = self.reserve();
+        self.christen(id.slot, host);
+        self.seat(id.slot, Cost::KEEP_TURN);
+        self.running = self.config.serial.then_some(id.slot);
+        id
+    }
+
+    /// Applies a wake-up at once, for a caller that can make no requests. Unless nobody could have
+    /// noticed its moment, that is a `cause`, put down to `site` and the first thread.
+    pub fn wake_from_outside(&mut self, op: Op, cause: Cause, site: Site, host: &mut impl Host) {
+        if self.live_threads() > 1 || self.timers.armed > 0 {
+            self.disturb(cause, 0, site, host);
+        }
+        match op {
+            Op::Signal { key } => self.signal(key, true, host),
+            Op::Broadcast { key } => self.broadcast(key, true, host),
+            Op::SemPost { key, initial } => self.sem_post(key, initial, host),
+            Op::Unlock { key } => self.unlock(key, host),
+            _ => unreachable!("{op:?} wakes nobody"),
+        }
+    }
+
+    /// Whether every thread waits, with no timeout, for another.
+    pub fn is_idle(&self) -> bool {
+        !self.anything_could_happen()
     }
 
     /// Whether `thread`'s request has been applied and is waiting for something.

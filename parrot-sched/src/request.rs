@@ -179,6 +179,17 @@ pub enum Op {
 }
 
 impl Op {
+    /// A wait on a condition that has no mutex.
+    pub const fn bare_wait(key: Key, patience: Patience) -> Self {
+        Self::Wait {
+            key,
+            patience,
+            mutex: None,
+            leasing: Leasing::Never,
+            robust: false,
+        }
+    }
+
     /// The operation's name in traces. It is part of the schedule's hash.
     pub const fn name(&self) -> &'static str {
         self.identity().1
@@ -252,6 +263,17 @@ impl Op {
             | Self::Interrupt { .. }
             | Self::Leave { .. }
             | Self::Return => None,
+        }
+    }
+
+    /// How long the operation waits for a lock or a semaphore's unit, if it takes one.
+    pub(crate) const fn patience_to_take(&self) -> Option<Patience> {
+        match *self {
+            Self::Lock { patience, .. }
+            | Self::ReadLock { patience, .. }
+            | Self::WriteLock { patience, .. }
+            | Self::SemWait { patience, .. } => Some(patience),
+            _ => None,
         }
     }
 

@@ -34,6 +34,19 @@ pub struct Summary {
     pub time: u64,
 }
 
+impl Summary {
+    pub(crate) fn answer(self, outcome: Outcome) -> Answer {
+        Answer {
+            outcome,
+            leased: false,
+            lost_lease: false,
+            time: self.time,
+            turns: self.turns,
+            schedule: self.schedule,
+        }
+    }
+}
+
 /// A place in the rotation. `arrival` is unique, so `slot` never decides an order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Seat {
@@ -63,7 +76,7 @@ pub struct Scheduler {
     /// The clock of the latest turn.
     now: u64,
     arrivals: u64,
-    /// Requests that have arrived and not been applied.
+    /// Requests that have arrived and not been applied, and threads that await their turn.
     pub(crate) queued: usize,
     pub(crate) summary: Summary,
     pub(crate) objects: Objects,
@@ -83,6 +96,7 @@ pub struct Scheduler {
     /// Threads whose `lease_wanted` is set.
     pub(crate) wanted_lessees: usize,
     pub(crate) broken_waits: BrokenWaits,
+    pub(crate) has_livelocked: bool,
 }
 
 impl Scheduler {
@@ -111,12 +125,10 @@ impl Scheduler {
             has_robust_locks: false,
             wanted_lessees: 0,
             broken_waits: BrokenWaits::default(),
+            has_livelocked: false,
         };
         scheduler.threads.last_serial = config.threads_before;
-        let first = scheduler.reserve();
-        scheduler.christen(first.slot, host);
-        scheduler.seat(first.slot, Cost::KEEP_TURN);
-        scheduler.running = config.serial.then_some(first.slot);
+        let first = scheduler.restart(host);
         (scheduler, first)
     }
 
@@ -152,6 +164,24 @@ impl Scheduler {
         if stops && self.running == Some(thread.slot) {
             self.running = None;
         }
+    }
+
+    /// Has a thread in the rotation answered once it has the turn, with no turn taken and nothing
+    /// else changed. What it does next then has a fixed place, in the same schedule as before.
+    pub fn await_turn(&mut self, thread: ThreadId) {
+        self.threads[thread.slot].awaits_turn = true;
+        self.queued += 1;
+    }
+
+    /// Ends the wait that [`await_turn`](Self::await_turn) began, and says whether there was one.
+    pub(crate) fn show_turn(&mut self, slot: u32, outcome: Outcome, host: &mut impl Host) -> bool {
+        let thread = &mut self.threads[slot];
+        let awaited = std::mem::take(&mut thread.awaits_turn);
+        if awaited {
+            self.queued -= 1;
+            host.answer(thread.id, self.summary.answer(outcome));
+        }
+        awaited
     }
 
     /// Applies everything that is ready.
@@ -201,6 +231,24 @@ impl Scheduler {
         self.queued > 0 || withheld || self.wanted_lessees > 0
     }
 
+    /// The threads that could go on if the [`holder`](Self::holder) were out of the way. One that
+    /// has only its exit left counts if another waits for that.
+    pub fn held_up_threads(&self) -> impl Iterator<Item = ThreadId> {
+        let holder = self.holder();
+        let held_up = self.threads.iter().filter(move |thread| {
+            let is_ready = match thread.requests.front() {
+                Some(next) if next.op == Op::Exit => self.waiter_count(thread.id.exit_key()) > 0,
+                Some(_) => true,
+                None => thread.awaits_turn || thread.withheld.is_some(),
+            };
+            let wants_lease = |holder: ThreadId| {
+                (thread.blocked).is_some_and(|blocked| blocked.queue == Some(holder.lease_key()))
+            };
+            Some(thread.id) != holder && (is_ready || holder.is_some_and(wants_lease))
+        });
+        held_up.map(|thread| thread.id)
+    }
+
     pub(crate) fn head(&self) -> Option<u32> {
         self.keeper
             .or_else(|| self.rotation.peek().map(|seat| seat.0.slot))
@@ -229,6 +277,7 @@ impl Scheduler {
                 self.running = Some(slot);
                 host.answer(thread.id, answer);
             }
+            self.show_turn(slot, Outcome::Done, host);
             return false;
         };
         if thread.requests.is_empty() {
@@ -266,6 +315,9 @@ impl Scheduler {
             Step::Leased | Step::Gone => Some(Outcome::Done),
             Step::Blocked => None,
         };
+        if let Some(outcome) = outcome.filter(|_| !matches!(step, Step::Gone)) {
+            self.count_attempt(slot, &request.op, outcome);
+        }
         if request.op.is_turn() {
             self.count_turn(number, request.op.code(), outcome);
         }
@@ -335,24 +387,18 @@ impl Scheduler {
         host: &mut impl Host,
     ) {
         let thread = &mut self.threads[slot];
-        let outcome = match (outcome, thread.wait_outcome.take()) {
-            (Outcome::Done, Some(of_wait)) => of_wait,
+        let outcome = match (outcome, thread.wait_end.take()) {
+            (Outcome::Done, Some(end)) => end.outcome,
+            (_, Some(end)) if end.outcome == Outcome::Done => {
+                self.broken_waits.add_ended(slot, end);
+                outcome
+            }
             _ => outcome,
         };
-        let Summary {
-            time,
-            turns,
-            schedule,
-            ..
-        } = self.summary;
-        let lost_lease = std::mem::take(&mut thread.lost_lease);
         let answer = Answer {
-            outcome,
             leased,
-            lost_lease,
-            time,
-            turns,
-            schedule,
+            lost_lease: std::mem::take(&mut thread.lost_lease),
+            ..self.summary.answer(outcome)
         };
         if self.config.serial && thread.place != Place::Outside {
             thread.withheld = Some(answer);

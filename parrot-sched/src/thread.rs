@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
+use crate::livelock::Attempts;
 use crate::timers::Timer;
 use crate::{Answer, Cause, Key, Outcome, Request, Site};
 
@@ -40,6 +41,15 @@ pub(crate) struct Blocked {
     /// The queue that holds the thread; a sleeper is in none.
     pub queue: Option<Key>,
     pub timer: Option<Timer>,
+}
+
+/// The end of a condition wait whose call has not returned yet.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct WaitEnd {
+    pub condition: Key,
+    pub outcome: Outcome,
+    /// It used up a signal that another waiter could have had.
+    pub took_signal: bool,
 }
 
 /// Why a thread is out of the rotation.
@@ -83,8 +93,10 @@ pub(crate) struct Thread {
     pub lease_wanted: bool,
     /// Its next answered request is to be turned down.
     pub interrupted: bool,
+    /// It waits for its turn with no request; see `Scheduler::await_turn`.
+    pub awaits_turn: bool,
     /// How its condition wait ended, kept while it locks the mutex again.
-    pub wait_outcome: Option<Outcome>,
+    pub wait_end: Option<WaitEnd>,
     /// Neighbours in the queue that `blocked` names.
     pub previous: Option<u32>,
     pub next: Option<u32>,
@@ -95,6 +107,7 @@ pub(crate) struct Thread {
     /// Real time reached its timeout before the request was applied.
     pub ripe: bool,
     pub robust_locks: Vec<Key>,
+    pub attempts: Attempts,
 }
 
 /// The threads, by slot.

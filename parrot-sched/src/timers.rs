@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Cause, Host, Op, Outcome, Request, Scheduler, ThreadId};
+use crate::{Cause, Host, Op, Outcome, Patience, Request, Scheduler, ThreadId};
 
 /// The hash's code for a turn taken by a timeout; operations count up from zero.
 const TIMEOUT_CODE: u8 = 0xff;
@@ -14,7 +14,7 @@ pub(crate) struct Timer {
     /// The scheduler's disturbances when it was armed. Once timing has decided something during
     /// a wait, logical time says little about its end, and the timer follows real time alone.
     disturbances: u64,
-    /// A soft barrier's timeout, which real time has no part in.
+    /// The timeout of a soft barrier or a livelocked try, which real time has no part in.
     soft: bool,
 }
 
@@ -26,6 +26,10 @@ pub(crate) struct Timers {
     pub armed: usize,
     /// When a timer that the kernel holds for the program is due.
     kernel_timer: Option<u64>,
+}
+
+fn is_try(request: &Request) -> bool {
+    request.op.patience_to_take() == Some(Patience::None)
 }
 
 impl Timers {
@@ -71,7 +75,7 @@ impl Scheduler {
     /// Whether the timed request that `thread` waits in is still to be applied, or to time out.
     pub fn may_time_out(&self, thread: ThreadId) -> bool {
         let state = &self.threads[thread.slot];
-        state.wait_outcome.is_none() && (state.blocked.is_some() || !state.requests.is_empty())
+        state.wait_end.is_none() && (state.blocked.is_some() || !state.requests.is_empty())
     }
 
     /// Gives the logical time at which a timer in the kernel is due. Idle time past it is not
@@ -84,7 +88,7 @@ impl Scheduler {
         let timers = &mut self.timers;
         timers.armed += 1;
         timers.arrivals += 1;
-        let soft = matches!(request.op, Op::SoftWait { .. });
+        let soft = matches!(request.op, Op::SoftWait { .. }) || is_try(request);
         timers.queue.insert((deadline, timers.arrivals), slot);
         Timer {
             deadline,
@@ -139,7 +143,12 @@ impl Scheduler {
             TIMEOUT_CODE,
             Some(Outcome::TimedOut),
         );
-        self.wake(slot, Outcome::TimedOut, host);
+        let outcome = if is_try(self.blocked_request(slot)) {
+            Outcome::Busy
+        } else {
+            Outcome::TimedOut
+        };
+        self.wake(slot, outcome, host);
     }
 
     fn timer(&self, slot: u32) -> Option<Timer> {

@@ -2,7 +2,7 @@
 
 use crate::objects::{Object, State};
 use crate::scheduler::Step;
-use crate::thread::{Blocked, Place};
+use crate::thread::{Blocked, Place, WaitEnd};
 use crate::{Cost, Event, Host, Key, Op, Outcome, Patience, Request, Scheduler};
 
 impl Scheduler {
@@ -14,12 +14,18 @@ impl Scheduler {
         queue: Option<Key>,
         patience: Patience,
     ) -> Step {
+        let is_attempt = patience != Patience::Forever;
+        let extra = is_attempt
+            .then(|| self.extra_patience(slot, request))
+            .flatten();
         let deadline = match patience {
-            Patience::None => return Step::Finished(Outcome::Busy),
+            Patience::None if extra.is_none() => return Step::Finished(Outcome::Busy),
+            Patience::None => Some(self.summary.time),
             Patience::Forever => None,
             Patience::For(nanos) => Some(self.summary.time.saturating_add(nanos)),
             Patience::Until(time) => Some(time),
         };
+        let deadline = deadline.map(|deadline| deadline.saturating_add(extra.unwrap_or(0)));
         let timer = deadline.map(|deadline| self.arm(slot, request, deadline));
         let mut previous = None;
         if let Some(key) = queue {
@@ -89,9 +95,11 @@ impl Scheduler {
             thread: self.threads[slot].number,
             outcome,
         });
+        self.count_attempt(slot, &request.op, outcome);
         match request.op {
             // The lock is queued on the waiter's behalf, so that it is woken once, not twice.
             Op::Wait {
+                key: condition,
                 mutex: Some(key),
                 leasing,
                 robust,
@@ -104,7 +112,11 @@ impl Scheduler {
                     robust,
                 };
                 let thread = &mut self.threads[slot];
-                thread.wait_outcome = Some(outcome);
+                thread.wait_end = Some(WaitEnd {
+                    condition,
+                    outcome,
+                    took_signal: false,
+                });
                 thread.requests.push_front(Request { op, ..request });
                 self.queued += 1;
                 self.seat(slot, Cost::KEEP_TURN);

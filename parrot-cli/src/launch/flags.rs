@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::ValueHint;
-use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Settings};
+use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Patience, Settings};
 
 use crate::files;
 
@@ -42,6 +42,10 @@ pub struct SettingFlags {
     /// Stop with a diagnosis instead of letting timing decide anything
     #[arg(long)]
     pub strict: bool,
+    /// CPU seconds for which one computation may hold up the other threads before it is set aside
+    /// [default: 60, or never with --strict]
+    #[arg(long, value_name = "SECONDS|never")]
+    pub patience: Option<Patience>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -65,6 +69,7 @@ impl SettingFlags {
             None => settings.clock,
         };
         settings.strict |= self.strict;
+        settings.patience = self.patience.or(settings.patience);
         settings.command = super::own_path();
         settings.advise = false;
         if let Some(hints) = &settings.hints {

@@ -2,8 +2,9 @@ use std::collections::HashMap;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use parrot_formats::settings::{self, BadSetting, Clock, MAX_TURN_NS, Mode, Settings};
+use parrot_formats::settings::{self, BadSetting, Clock, MAX_TURN_NS, Mode, Patience, Settings};
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
@@ -25,11 +26,15 @@ prop_compose! {
         clock in select(&[Clock::Real, Clock::Logical][..]),
         turn_ns in prop_oneof![Just(settings::DEFAULT_TURN_NS), 1..=MAX_TURN_NS],
         (strict, advise, jitter) in any::<(bool, bool, Option<u64>)>(),
+        patience in option::of(prop_oneof![
+            Just(Patience::Never),
+            (1..1u64 << 40).prop_map(|micros| Patience::For(Duration::from_micros(micros))),
+        ]),
         [hints, report, trace, measure, command, explore] in proptest::array::uniform6(any_path()),
     ) -> Settings {
         Settings {
             mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
-            explore,
+            explore, patience,
         }
     }
 }
@@ -47,6 +52,7 @@ proptest! {
     fn a_bad_value_is_refused_by_name(
         variable in select(&[
             settings::MODE, settings::CLOCK, settings::TURN_NS, settings::STRICT, settings::JITTER,
+            settings::PATIENCE,
         ][..]),
         mut bytes in vec(any::<u8>(), 0..12),
     ) {
@@ -74,4 +80,21 @@ fn a_turn_lasts_from_a_nanosecond_to_a_second() {
     let accepted =
         ["0", "1", "1000000000", "1000000001"].map(|n| with(settings::TURN_NS, n).is_ok());
     assert_eq!(accepted, [false, true, true, false]);
+}
+
+#[test]
+fn patience_is_a_minute_unless_the_run_is_strict() {
+    let patience = |variable, value| with(variable, value).unwrap().patience();
+    assert_eq!(patience(settings::MODE, ""), Some(Duration::from_secs(60)));
+    assert_eq!(patience(settings::STRICT, "1"), None);
+    assert_eq!(patience(settings::PATIENCE, "never"), None);
+    assert_eq!(
+        patience(settings::PATIENCE, "0.5"),
+        Some(Duration::from_millis(500))
+    );
+    assert!(
+        ["0", "-1", "nan", "inf"]
+            .iter()
+            .all(|text| with(settings::PATIENCE, text).is_err())
+    );
 }

@@ -20,7 +20,7 @@ impl Scheduler {
             return self.block(slot, request, Some(key), Patience::Forever);
         }
         self.wake_queue(key, u32::MAX, host);
-        self.broken_waits.end(key, u32::MAX);
+        self.broken_waits.end_all(key);
         Step::Finished(Outcome::Value(1))
     }
 

@@ -17,12 +17,44 @@ impl Scheduler {
         self.block(slot, request, Some(key), patience)
     }
 
-    pub(super) fn signal(&mut self, request: &Request, key: Key, most: u32, host: &mut impl Host) {
-        let unused = most - self.wake_queue(key, most, host);
-        if unused > 0 && request.unordered {
+    pub(crate) fn signal(&mut self, key: Key, unordered: bool, host: &mut impl Host) {
+        if let Some(slot) = self.first_waiter(key) {
+            self.wake(slot, Outcome::Done, host);
+            let is_contested = self.waiter_count(key) + self.broken_waits.count(key) > 0;
+            if let Some(end) = &mut self.threads[slot].wait_end {
+                end.took_signal = is_contested;
+                self.pass_signal_on(slot, host);
+            }
+            return;
+        }
+        if unordered {
             self.turn_down_queued_waits(Some(key));
         }
-        self.broken_waits.end(key, unused);
+        if let Some(slot) = self.broken_waits.end_one(key) {
+            self.pass_signal_on(slot, host);
+        }
+    }
+
+    pub(crate) fn broadcast(&mut self, key: Key, unordered: bool, host: &mut impl Host) {
+        self.wake_queue(key, u32::MAX, host);
+        if unordered {
+            self.turn_down_queued_waits(Some(key));
+        }
+        self.broken_waits.end_all(key);
+    }
+
+    /// A cancelled waiter may never return from its wait, so another gets the signal that it took.
+    pub(super) fn pass_signal_on(&mut self, slot: u32, host: &mut impl Host) {
+        let thread = &mut self.threads[slot];
+        if !host.is_cancelled(thread.id) {
+            return;
+        }
+        let taken = (thread.wait_end.as_mut())
+            .and_then(|end| std::mem::take(&mut end.took_signal).then_some(end.condition))
+            .or_else(|| self.broken_waits.give_up_signal(slot));
+        if let Some(condition) = taken {
+            self.signal(condition, false, host);
+        }
     }
 
     /// A waiter gives up its real mutex before its turn. An unordered thread that takes that

@@ -40,10 +40,13 @@ impl Scheduler {
 
     pub(super) fn interrupt(&mut self, thread: ThreadId, host: &mut impl Host) -> Step {
         let waiting = self.is_blocked(thread);
-        if waiting {
-            self.wake(thread.slot, Outcome::Interrupted, host);
-        } else if self.threads.live(thread).is_some() {
-            self.threads[thread.slot].interrupted = true;
+        if self.threads.live(thread).is_some() {
+            if waiting {
+                self.wake(thread.slot, Outcome::Interrupted, host);
+            } else {
+                self.threads[thread.slot].interrupted = true;
+            }
+            self.pass_signal_on(thread.slot, host);
         }
         Step::Finished(Outcome::Value(waiting.into()))
     }

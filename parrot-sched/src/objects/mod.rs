@@ -32,6 +32,8 @@ pub(crate) struct Object {
 pub(crate) struct Owner {
     pub thread: ThreadId,
     pub site: Site,
+    /// The low bits of the turn in which it got the lock.
+    pub since: u32,
 }
 
 #[derive(Debug, Default)]
@@ -81,8 +83,8 @@ impl Scheduler {
             }
             Op::RwUnlock { key } => self.rw_unlock(slot, key, host),
             Op::Wait { key, patience, .. } => return self.wait(slot, request, key, patience),
-            Op::Signal { key } => self.signal(request, key, 1, host),
-            Op::Broadcast { key } => self.signal(request, key, u32::MAX, host),
+            Op::Signal { key } => self.signal(key, request.unordered, host),
+            Op::Broadcast { key } => self.broadcast(key, request.unordered, host),
             Op::FutexWait { key, patience } => {
                 return self.futex_wait(slot, request, key, patience, host);
             }
@@ -123,6 +125,7 @@ impl Scheduler {
         Owner {
             thread: self.threads[slot].id,
             site: request.site,
+            since: self.summary.turns as u32,
         }
     }
 }

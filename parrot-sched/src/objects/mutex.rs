@@ -45,7 +45,7 @@ impl Scheduler {
         }
     }
 
-    pub(super) fn unlock(&mut self, key: Key, host: &mut impl Host) {
+    pub(crate) fn unlock(&mut self, key: Key, host: &mut impl Host) {
         let Entry::Occupied(entry) = self.objects.entry(key) else {
             return;
         };

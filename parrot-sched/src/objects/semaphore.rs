@@ -20,7 +20,7 @@ impl Scheduler {
         DONE
     }
 
-    pub(super) fn sem_post(&mut self, key: Key, initial: u32, host: &mut impl Host) {
+    pub(crate) fn sem_post(&mut self, key: Key, initial: u32, host: &mut impl Host) {
         if self.wake_queue(key, 1, host) == 0 {
             self.set_sem_value(key, initial, self.sem_value(key, initial).saturating_add(1));
         }

@@ -17,7 +17,7 @@ mod terms;
 use rustc_hash::FxHashMap;
 
 use crate::thread::Place;
-use crate::{Answer, Cause, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
+use crate::{Cause, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
 pub use footprint::{Access, EXCLUSIVE, Footprint, SHARED};
 pub use terms::{Act, Actor, Choice, Effect, Hindered, Offer, Space};
 
@@ -237,14 +237,7 @@ impl Steering {
     fn release(&mut self, scheduler: &mut Scheduler, slot: u32, host: &mut impl Host) {
         let summary = scheduler.summary;
         let thread = &mut scheduler.threads[slot];
-        let mut answer = thread.withheld.take().unwrap_or(Answer {
-            outcome: Outcome::Done,
-            leased: false,
-            lost_lease: false,
-            time: summary.time,
-            turns: summary.turns,
-            schedule: summary.schedule,
-        });
+        let mut answer = (thread.withheld.take()).unwrap_or(summary.answer(Outcome::Done));
         if self.space == Space::All {
             // The count would tell a thread how far unrelated threads have got.
             answer.turns = u64::from(u32::MAX);

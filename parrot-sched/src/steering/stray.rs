@@ -4,6 +4,7 @@
 //! through. So nobody queues for those, and any of the contenders can be next.
 
 use super::{Access, Actor, EXCLUSIVE, Offer, SHARED, Space, Steering, Wake, evict};
+use crate::livelock::Attempts;
 use crate::objects::State;
 use crate::thread::Place;
 use crate::{Cost, Host, Key, Op, Outcome, Patience, Request, Scheduler, ThreadId};
@@ -207,6 +208,8 @@ impl Steering {
         }
         let (rotation, seated) = (self.rotation_access(scheduler, 0), scheduler.runnable());
         let keeper = scheduler.keeper.take();
+        // Whoever steers sees to fairness.
+        scheduler.threads[slot].attempts = Attempts::default();
         scheduler.threads[slot].requests.pop_front();
         scheduler.threads[slot].place = Place::Rotation;
         scheduler.outside -= 1;

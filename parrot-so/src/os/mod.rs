@@ -6,9 +6,14 @@ pub mod real;
 pub mod sys;
 
 pub mod allocator;
+mod bytes;
 pub mod file;
 pub mod forgetful;
 pub mod lock;
+pub mod memory;
 pub mod modules;
+pub mod patch;
+pub mod sanitizer;
+pub mod symbols;
 pub mod tls;
 pub mod unwind;

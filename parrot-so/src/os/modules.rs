@@ -25,6 +25,7 @@ struct LinkMap {
     name: *const c_char,
     dynamic: usize,
     next: *const LinkMap,
+    previous: *const LinkMap,
 }
 
 unsafe extern "C" {
@@ -53,6 +54,45 @@ impl Loaded {
             eh_frame_hdr: found.eh_frame_hdr,
             link: found.link,
         })
+    }
+
+    pub fn libc() -> Self {
+        // The address of a function may be that of the executable's stub, or of an interposer.
+        // SAFETY: takes no arguments.
+        let version = unsafe { libc::gnu_get_libc_version() };
+        Self::containing(version.addr()).expect("libc is loaded")
+    }
+
+    pub fn parrot() -> Self {
+        Self::containing(Self::parrot as *const () as usize).expect("this library is loaded")
+    }
+
+    pub fn is_executable(&self) -> bool {
+        self.name().is_empty()
+    }
+
+    /// Whether the loader searches this module before libparrot.so.
+    pub fn precedes_parrot(&self) -> bool {
+        let mut links = std::iter::successors(Some(Self::parrot().link), |&link| {
+            // SAFETY: what was loaded before this library stays loaded.
+            Some(unsafe { (*link).previous }).filter(|previous| !previous.is_null())
+        });
+        links.any(|link| link == self.link)
+    }
+
+    /// The tags and values of its dynamic section.
+    pub fn dynamic_entries(&self) -> impl Iterator<Item = (usize, usize)> {
+        // SAFETY: the link map lives as long as the module.
+        let first = unsafe { (*self.link).dynamic } as *const [usize; 2];
+        // SAFETY: the section ends with a zero tag.
+        let entries = (0..).map(move |index| unsafe { *first.add(index) });
+        entries.take_while(|entry| entry[0] != 0).map(Into::into)
+    }
+
+    /// Its executable segments.
+    pub fn code(&self) -> impl Iterator<Item = &[u8]> {
+        let loaded = self.segments(libc::PT_LOAD);
+        loaded.filter_map(|(header, bytes)| (header.p_flags & libc::PF_X != 0).then_some(bytes))
     }
 
     /// The executable, then the libraries. Only for start-up, when nothing is being unloaded.
@@ -100,7 +140,7 @@ impl Loaded {
         // A module with gaps is found a segment at a time, but the executable's headers are known.
         // SAFETY: the headers are mapped with the module, and describe readable memory.
         let headers = unsafe {
-            let (start, count) = if self.name().is_empty() {
+            let (start, count) = if self.is_executable() {
                 (
                     libc::getauxval(libc::AT_PHDR) as usize,
                     libc::getauxval(libc::AT_PHNUM) as usize,
@@ -149,10 +189,7 @@ impl Loaded {
     fn code_hash(&self) -> u64 {
         // Enough to tell builds apart, with the length, without reading a huge binary whole.
         const SAMPLE: usize = 256 << 10;
-        let code = self
-            .segments(libc::PT_LOAD)
-            .filter(|(header, _)| header.p_flags & libc::PF_X != 0);
-        code.fold(0, |hash, (_, bytes)| {
+        self.code().fold(0, |hash, bytes| {
             hash_bytes(hash ^ bytes.len() as u64, &bytes[..bytes.len().min(SAMPLE)])
         })
     }
@@ -165,4 +202,19 @@ pub fn hash_bytes(seed: u64, bytes: &[u8]) -> u64 {
         .fold(seed ^ 0xcbf2_9ce4_8422_2325, |hash, &byte| {
             (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
         })
+}
+
+/// The minor number of the running glibc's version.
+pub fn glibc_release() -> u32 {
+    // SAFETY: it gives a static string.
+    let version = unsafe { CStr::from_ptr(libc::gnu_get_libc_version()) }.to_str();
+    let minor = version.ok().and_then(|version| version.split('.').nth(1));
+    minor.and_then(|minor| minor.parse().ok()).unwrap_or(0)
+}
+
+/// Whether this is the kernel's code for reading the clock.
+pub fn is_vdso(address: usize) -> bool {
+    // SAFETY: takes no pointers.
+    let start = unsafe { libc::getauxval(libc::AT_SYSINFO_EHDR) } as usize;
+    Loaded::containing(address).is_some_and(|module| module.range.start == start)
 }

@@ -1,15 +1,40 @@
 //! Finds the functions that our wrappers hide.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::num::NonZeroUsize;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use once_cell::race::OnceNonZeroUsize;
 
+use super::modules::Loaded;
+use super::symbols::Symbols;
+
 /// A function of the next library in the search order.
 pub struct Real {
-    /// NUL-terminated.
-    name: &'static str,
+    name: &'static CStr,
     address: OnceNonZeroUsize,
+    /// The start of the last module that was found to be linked against its newest version.
+    current_module: AtomicUsize,
+}
+
+/// A function's name, for a static.
+macro_rules! c_name {
+    ($name:ident) => {
+        match std::ffi::CStr::from_bytes_with_nul(concat!(stringify!($name), "\0").as_bytes()) {
+            Ok(name) => name,
+            Err(_) => unreachable!(),
+        }
+    };
+}
+
+/// Declares the static `REAL`, which [`resolve_all`] finds.
+macro_rules! real_static {
+    ($name:ident) => {
+        #[used]
+        #[unsafe(link_section = "parrot_reals")]
+        static REAL: $crate::os::real::Real = $crate::os::real::Real::new(c_name!($name));
+    };
 }
 
 /// Declares a module for each function, whose `real` calls the hidden one.
@@ -20,21 +45,26 @@ macro_rules! real {
             #[allow(unused_imports, reason = "most signatures need the parent's types")]
             use super::*;
 
-            #[used]
-            #[unsafe(link_section = "parrot_reals")]
-            static REAL: $crate::os::real::Real =
-                $crate::os::real::Real::new(concat!(stringify!($name), "\0"));
+            real_static!($name);
+
+            // "C-unwind", because cancellation and C++ exceptions pass through.
+            type Function = unsafe extern "C-unwind" fn($($type),*) $(-> $result)?;
 
             /// # Safety
             /// As for the C function.
             #[inline]
             #[allow(clippy::too_many_arguments, reason = "the C function's signature")]
             pub unsafe fn real($($argument: $type),*) $(-> $result)? {
-                // "C-unwind", because cancellation and C++ exceptions pass through.
-                type Function = unsafe extern "C-unwind" fn($($type),*) $(-> $result)?;
                 // SAFETY: the declaration gives the function's signature, and the caller vouches
                 // for the arguments.
                 unsafe { std::mem::transmute::<usize, Function>(REAL.address())($($argument),*) }
+            }
+
+            /// The version that the code at `caller` was linked against.
+            #[allow(dead_code, reason = "few functions have several bodies")]
+            pub fn linked_from(caller: usize) -> Function {
+                // SAFETY: the declaration gives the function's signature.
+                unsafe { std::mem::transmute::<usize, Function>(REAL.address_for(caller)) }
             }
         }
     )*};
@@ -50,10 +80,11 @@ unsafe extern "C" {
 std::arch::global_asm!(".hidden __start_parrot_reals, __stop_parrot_reals");
 
 impl Real {
-    pub const fn new(name: &'static str) -> Self {
+    pub const fn new(name: &'static CStr) -> Self {
         Self {
             name,
             address: OnceNonZeroUsize::new(),
+            current_module: AtomicUsize::new(0),
         }
     }
 
@@ -64,39 +95,70 @@ impl Real {
             .map_or_else(|| self.resolve(), NonZeroUsize::get)
     }
 
+    /// The body that the code at `caller` would have reached. glibc keeps the old behaviour of
+    /// some functions for programs linked against it, and one export stands in for every version.
+    pub fn address_for(&self, caller: usize) -> usize {
+        let newest = self.address();
+        let module = Loaded::containing(caller);
+        let Some(module) = module.filter(|it| it.range.start != self.current_module.load(Relaxed))
+        else {
+            return newest;
+        };
+        let (libc, imports) = (Loaded::libc(), Symbols::of(&module));
+        let version = imports.imported_version(self.name);
+        let linked = version.and_then(|_| Symbols::of(&libc).function(self.name, version));
+        let older = linked.filter(|&linked| linked != newest && libc.range.contains(&newest));
+        older.unwrap_or_else(|| {
+            self.current_module.store(module.range.start, Relaxed);
+            newest
+        })
+    }
+
     #[cold]
     fn resolve(&self) -> usize {
-        // These have an older body under the same name, with another layout.
-        const CONDITIONS: [&str; 6] = [
-            "init",
-            "destroy",
-            "wait",
-            "timedwait",
-            "signal",
-            "broadcast",
-        ];
-        const CONDITION_VERSION: &CStr = c"GLIBC_2.3.2";
-        let name = self.name.as_ptr().cast::<c_char>();
-        let verb = self
-            .name
-            .trim_end_matches('\0')
-            .strip_prefix("pthread_cond_");
-        // SAFETY: the name is NUL-terminated.
-        let address = unsafe {
-            if verb.is_some_and(|verb| CONDITIONS.contains(&verb)) {
-                libc::dlvsym(libc::RTLD_NEXT, name, CONDITION_VERSION.as_ptr())
-            } else {
-                libc::dlsym(libc::RTLD_NEXT, name)
-            }
-        };
-        let Some(address) = NonZeroUsize::new(address as usize) else {
-            let name = self.name.trim_end_matches('\0');
-            crate::runtime::say::fail(&format!(
-                "libc has no {name}; Parrot needs glibc 2.35 or later"
-            ));
-        };
+        let address = next(self.name).unwrap_or(missing as *const () as usize);
+        let address = NonZeroUsize::new(address).expect("a function has an address");
         self.address.get_or_init(|| address).get()
     }
+}
+
+/// Stands in for a function that only a later glibc has, for a program that probes for it.
+extern "C" fn missing() -> c_int {
+    libc::ENOSYS
+}
+
+/// The newest version of the function that our export of `name` hides.
+pub fn next(name: &CStr) -> Option<usize> {
+    let libc = Loaded::libc();
+    let symbols = Symbols::of(&libc);
+    // `dlsym` would allocate for its error message.
+    if !symbols.defines(name) {
+        return None;
+    }
+    // SAFETY: the name is NUL-terminated.
+    let found = unsafe { look_up(libc::RTLD_NEXT, name.as_ptr()) };
+    // Before glibc 2.36, that may be an older version.
+    let newest = symbols
+        .function(name, None)
+        .filter(|_| libc.range.contains(&found));
+    newest.or((found != 0).then_some(found))
+}
+
+/// libc's own `dlsym`.
+///
+/// # Safety
+/// As for that.
+pub unsafe fn look_up(handle: *mut c_void, name: *const c_char) -> usize {
+    static DLSYM: OnceNonZeroUsize = OnceNonZeroUsize::new();
+    type Dlsym = unsafe extern "C" fn(*mut c_void, *const c_char) -> usize;
+    let dlsym = DLSYM.get_or_init(|| {
+        let found = Symbols::of(&Loaded::libc()).function(c"dlsym", None);
+        found
+            .and_then(NonZeroUsize::new)
+            .expect("glibc 2.35 and later have dlsym")
+    });
+    // SAFETY: that is its signature, and the caller vouches for the arguments.
+    unsafe { std::mem::transmute::<usize, Dlsym>(dlsym.get())(handle, name) }
 }
 
 /// Looks everything up now. Later, `dlsym` could run in a signal handler, or wait for the

@@ -70,10 +70,14 @@ pub fn monotonic() -> u64 {
     now(libc::CLOCK_MONOTONIC)
 }
 
+/// The kernel's encoding: the inverted id, then "one thread" and "scheduler clock".
+fn cpu_clock(tid: pid_t) -> clockid_t {
+    !tid << 3 | 6
+}
+
 /// The CPU time of one of this process's threads.
 pub fn cpu_time_of(tid: pid_t) -> Option<u64> {
-    // The kernel's encoding: the inverted id, then "one thread" and "scheduler clock".
-    let clock = !tid << 3 | 6;
+    let clock = cpu_clock(tid);
     let mut time = to_timespec(0);
     // SAFETY: `time` is writable.
     (unsafe { syscall!(SYS_clock_gettime, clock, &raw mut time) } == 0).then(|| to_nanos(&time))
@@ -135,8 +139,9 @@ pub fn signal_thread(tid: pid_t, signal: c_int) -> bool {
     unsafe { syscall!(SYS_tgkill, pid(), tid, signal) == 0 }
 }
 
-/// Queues a signal for one of this process's threads, with the details given.
-pub fn queue_signal(tid: pid_t, info: &siginfo_t) {
+/// Queues a signal for one of this process's threads, with the details given. Says whether the
+/// kernel had room for it.
+pub fn queue_signal(tid: pid_t, info: &siginfo_t) -> bool {
     // SAFETY: `info` is readable.
     unsafe {
         syscall!(
@@ -145,8 +150,41 @@ pub fn queue_signal(tid: pid_t, info: &siginfo_t) {
             tid,
             info.si_signo,
             &raw const *info
-        )
-    };
+        ) == 0
+    }
+}
+
+/// A timer that signals one of this process's threads once, when that has run a little more. The
+/// kernel sends such a signal on the way back to the program, so it interrupts no system call.
+pub struct CpuTimer(c_int);
+
+impl CpuTimer {
+    pub fn start(tid: pid_t, signal: c_int) -> Option<Self> {
+        const SOON: u64 = 50_000;
+        // SAFETY: zeroes are a valid event.
+        let mut event: libc::sigevent = unsafe { std::mem::zeroed() };
+        (event.sigev_notify, event.sigev_signo) = (libc::SIGEV_THREAD_ID, signal);
+        event.sigev_notify_thread_id = tid;
+        let (mut id, setting) = (0, [0, SOON].map(to_timespec));
+        // SAFETY: the event and the setting are readable, and `id` is writable.
+        unsafe {
+            let made = syscall!(
+                SYS_timer_create,
+                cpu_clock(tid),
+                &raw const event,
+                &raw mut id
+            ) == 0;
+            let timer = made.then(|| Self(id))?;
+            (syscall!(SYS_timer_settime, id, 0, setting.as_ptr(), 0) == 0).then_some(timer)
+        }
+    }
+}
+
+impl Drop for CpuTimer {
+    fn drop(&mut self) {
+        // SAFETY: the timer is ours.
+        unsafe { syscall!(SYS_timer_delete, self.0) };
+    }
 }
 
 /// A signal's bit in the kernel's 64-bit masks.
@@ -160,6 +198,22 @@ pub fn mask_signals(how: c_int, mask: u64) -> u64 {
     // SAFETY: both masks are live and have the size given.
     unsafe { syscall!(SYS_rt_sigprocmask, how, &raw const mask, &raw mut old, 8) };
     old
+}
+
+/// Runs `work` with no signal handler able to break in.
+pub fn without_signals<R>(work: impl FnOnce() -> R) -> R {
+    let mask = mask_signals(libc::SIG_BLOCK, u64::MAX);
+    let result = work();
+    mask_signals(libc::SIG_SETMASK, mask);
+    result
+}
+
+/// The blocked signals that wait for this thread or its process.
+pub fn pending_signals() -> u64 {
+    let mut pending = 0u64;
+    // SAFETY: the mask is writable and has the size given.
+    unsafe { syscall!(SYS_rt_sigpending, &raw mut pending, 8) };
+    pending
 }
 
 /// Whether any of `descriptors` is ready now.

@@ -1,14 +1,14 @@
 //! A call from the program into a wrapper.
 
-use parrot_sched::{Cause, Scheduler};
+use parrot_sched::{Cause, Op, Scheduler};
 
 use super::life;
-use super::process::{Process, is_allocator_code};
+use super::process::{Process, is_allocator_code, order_allocator_code};
 use super::sites::Node;
 use super::thread::{self, Thread, UNMANAGED};
 use super::world::World;
-use crate::os::tls;
 use crate::os::unwind::Caller;
+use crate::os::{sanitizer, sys, tls};
 
 /// A wrapper's name. Sites are found by its address, so each is a static. Hints files hold it as
 /// one word.
@@ -35,6 +35,30 @@ impl Call {
             return None;
         }
         Self::on(record, name, caller)
+    }
+
+    /// Begins a call after all, if it is one that no allocator makes, such as starting a thread or
+    /// waiting for one. A library that makes one is ordered from then on, whatever it exports.
+    #[cold]
+    pub fn begin_unusually(name: &'static Name) -> Option<Self> {
+        let (record, caller) = tls::get();
+        if record == UNMANAGED {
+            life::restart(Process::current()?);
+            return Self::on(tls::get().0, name, caller);
+        }
+        // A sanitizer's runtime is an allocator too, and may still be starting.
+        // SAFETY: the exported function is still running.
+        let is_sanitizer = sanitizer::is_runtime(unsafe { caller.return_address() });
+        let is_allocators_thread = record == 0 && Process::current().is_some();
+        if is_sanitizer || is_allocators_thread {
+            return None;
+        }
+        let call = Self::on(record, name, caller)?;
+        let is_contested = || call.with_core(|scheduler, _| scheduler.live_threads() > 1);
+        if order_allocator_code() && !call.process().config.serial && is_contested() {
+            call.note(Cause::Futex);
+        }
+        Some(call)
     }
 
     /// A call with no place in the program.
@@ -81,7 +105,7 @@ impl Call {
         unsafe {
             self.process()
                 .sites
-                .of_call(self.name, self.is_end, self.caller)
+                .of_call(self.name, self.is_end, self.caller, &self.thread.stack)
         }
     }
 
@@ -111,6 +135,26 @@ impl Call {
             }
         });
     }
+}
+
+/// Runs `wake` for a caller that has no `Call`, such as the child of a `vfork`, and tells the
+/// scheduler of the wake-up that it gives. Threads may be waiting there, where libc cannot see them.
+#[cold]
+pub fn wake_from_outside(name: &'static Name, wake: impl FnOnce(Option<&Process>) -> Option<Op>) {
+    let Some(process) = Process::current().filter(|_| thread::current().is_none()) else {
+        wake(None);
+        return;
+    };
+    // SAFETY: the exported function is still running.
+    let address = unsafe { tls::get().1.return_address() };
+    sys::without_signals(|| {
+        process.with_core(|scheduler, world| {
+            if let Some(op) = wake(Some(process)) {
+                let site = process.sites.of_addresses(name, [address]).id;
+                scheduler.wake_from_outside(op, Cause::ForeignThread, site, world);
+            }
+        });
+    });
 }
 
 /// The first call in a process, the first after a fork, or the first of a foreign thread.

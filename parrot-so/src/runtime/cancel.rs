@@ -5,7 +5,8 @@
 //! cancelled directly. libc's cancellation type always stays deferred, because unwinding from an
 //! arbitrary instruction of the runtime would abort; a poke stands in for the asynchronous type.
 
-use std::ffi::c_int;
+use std::cell::Cell;
+use std::ffi::{c_int, c_void};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -31,6 +32,22 @@ pub struct Cancellation {
     /// libc knows of the request.
     pub delivered: AtomicBool,
     pub asynchronous: AtomicBool,
+    /// The types that [`defer`](Self::defer) has set aside, the latest in the lowest bit.
+    outer_types: Cell<u64>,
+}
+
+impl Cancellation {
+    /// Makes the type deferred until the matching [`restore`](Self::restore).
+    pub fn defer(&self) {
+        let was = self.asynchronous.swap(false, Relaxed);
+        self.outer_types
+            .set(self.outer_types.get() << 1 | u64::from(was));
+    }
+
+    pub fn restore(&self) {
+        let types = self.outer_types.replace(self.outer_types.get() >> 1);
+        self.asynchronous.store(types & 1 == 1, Relaxed);
+    }
 }
 
 /// Runs a libc call that must not act as a cancellation point.
@@ -42,6 +59,60 @@ pub fn uncancellably<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: as above.
     unsafe { pthread_setcancelstate::real(state, std::ptr::null_mut()) };
     result
+}
+
+/// Runs `work`, and then `clean_up` however `work` ends. A destructor is not enough: a
+/// cancellation skips it when the frames in between have no unwind tables.
+pub fn with_clean_up<F: Fn(), R>(clean_up: F, work: impl FnOnce() -> R) -> R {
+    /// glibc's `struct _pthread_cleanup_buffer`.
+    type Buffer = [usize; 4];
+    unsafe extern "C" {
+        fn _pthread_cleanup_push(
+            buffer: *mut Buffer,
+            routine: extern "C" fn(*const c_void),
+            argument: *const c_void,
+        );
+        fn _pthread_cleanup_pop(buffer: *mut Buffer, execute: c_int);
+    }
+
+    struct Guard<F: Fn()> {
+        buffer: Cell<Buffer>,
+        clean_up: F,
+        is_done: Cell<bool>,
+    }
+
+    extern "C" fn from_libc<F: Fn()>(guard: *const c_void) {
+        // SAFETY: libc passes the guard below, whose frame is still there.
+        let guard = unsafe { &*guard.cast::<Guard<F>>() };
+        if !guard.is_done.replace(true) {
+            (guard.clean_up)();
+        }
+    }
+
+    impl<F: Fn()> Drop for Guard<F> {
+        fn drop(&mut self) {
+            if !self.is_done.replace(true) {
+                // SAFETY: the buffer is the innermost, since libc has not run it.
+                unsafe { _pthread_cleanup_pop(self.buffer.as_ptr(), 0) };
+                (self.clean_up)();
+            }
+        }
+    }
+
+    let guard = Guard {
+        buffer: Cell::default(),
+        clean_up,
+        is_done: Cell::new(false),
+    };
+    // SAFETY: the guard stays in place until it has taken its buffer off libc's list.
+    unsafe {
+        _pthread_cleanup_push(
+            guard.buffer.as_ptr(),
+            from_libc::<F>,
+            (&raw const guard).cast(),
+        )
+    };
+    work()
 }
 
 /// Has libc load its unwinder now, so that [`deliver`] need not under the scheduler's lock.
@@ -98,6 +169,7 @@ impl Call {
     pub fn after_interruption(&self) {
         // A signal sent in the interrupter's turn is pending by now; any system call delivers it.
         sys::pid();
+        super::signals::let_sanitizer_deliver();
         self.accept_cancellation();
     }
 }

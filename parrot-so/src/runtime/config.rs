@@ -61,7 +61,6 @@ impl Config {
                 .map(read_hints)
                 .unwrap_or_default();
         }
-        let code_of = |address| Loaded::containing(address).map_or(0..0, |module| module.range);
         let hint = |hint: &hints::Hint| {
             (
                 sites::hash_of(&hint.location),
@@ -91,13 +90,16 @@ impl Config {
             settings,
             hints: hints.sites.iter().map(hint).collect(),
             hinted_modules: hints.modules,
-            system_code: [
-                code_of(libc::getauxval as *const () as usize),
-                code_of(Self::load as *const () as usize),
-            ],
+            system_code: [Loaded::libc().range, Loaded::parrot().range],
         };
         config.warn_of_other_builds();
         config
+    }
+
+    /// Whether there is something to write when the process ends.
+    pub fn leaves_files(&self) -> bool {
+        let settings = &self.settings;
+        settings.report.is_some() || settings.trace.is_some() || settings.measure.is_some()
     }
 
     pub fn is_system_code(&self, address: usize) -> bool {

@@ -3,11 +3,13 @@
 //! A stale entry, left by a close that we did not see, costs order or speed but never a result.
 
 use std::ffi::c_int;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicUsize};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU32, AtomicUsize};
 
+use libc::pid_t;
 use parrot_sched::Cause;
 
+use super::call::Call;
 use super::tag::Tag;
 
 /// Higher descriptors are examined at every use, and ordered together.
@@ -70,7 +72,13 @@ struct Entry {
     aliased: AtomicBool,
     /// `FORKS` when it was made.
     forks: AtomicU32,
+    /// The one kernel thread that has used it, zero for none, or `SEVERAL`.
+    user: AtomicI32,
+    /// That thread's activity when it last read an inherited pipe.
+    read_at: AtomicU32,
 }
+
+const SEVERAL: pid_t = -1;
 
 static ENTRIES: [Entry; TRACKED] = [const {
     Entry {
@@ -78,6 +86,8 @@ static ENTRIES: [Entry; TRACKED] = [const {
         kind: AtomicU8::new(0),
         aliased: AtomicBool::new(false),
         forks: AtomicU32::new(0),
+        user: AtomicI32::new(0),
+        read_at: AtomicU32::new(0),
     }
 }; TRACKED];
 /// One more than the highest descriptor whose entry has been touched.
@@ -144,8 +154,13 @@ pub fn forget(fd: c_int) {
     if let Some(entry) = entry(fd).filter(|entry| entry.kind.load(Relaxed) != 0) {
         entry.kind.store(0, Relaxed);
         entry.aliased.store(false, Relaxed);
+        entry.user.store(0, Relaxed);
         entry.tag.reset();
     }
+}
+
+pub fn forget_kind(fd: c_int) {
+    entry(fd).inspect(|entry| entry.kind.store(0, Relaxed));
 }
 
 pub fn forget_range(first: u32, last: u32) {
@@ -185,6 +200,55 @@ pub fn kind_for_polling(fd: c_int) -> Kind {
     decode(EPOLL_OUTSIDE.load(Relaxed))
         .filter(|_| kind == Kind::OwnEpoll)
         .unwrap_or(kind)
+}
+
+/// Notes that a thread uses the descriptor. Gives the previous user, if this is the second.
+#[inline]
+pub fn note_user(fd: c_int, tid: pid_t) -> Option<pid_t> {
+    let join =
+        |user| (user != tid && user != SEVERAL).then_some(if user == 0 { tid } else { SEVERAL });
+    let before = entry(fd)?.user.fetch_update(SeqCst, SeqCst, join);
+    before.ok().filter(|&user| user != 0)
+}
+
+pub fn has_several_users(fd: c_int) -> bool {
+    entry(fd).is_some_and(|entry| entry.user.load(SeqCst) == SEVERAL)
+}
+
+impl Call {
+    /// Orders a read of an inherited pipe with those of other threads. How the data arrives
+    /// decides how many reads there are, so they take no turns.
+    pub fn before_reading_pipe(&self, fd: c_int) {
+        let (thread, tid) = (self.thread, self.thread.tid.load(Relaxed));
+        let Some(entry) = entry(fd).filter(|_| !self.process().config.serial && !thread.solo.get())
+        else {
+            return;
+        };
+        let first_reader = note_user(fd, tid);
+        if !has_several_users(fd) {
+            entry.read_at.store(thread.activity.load(Relaxed), SeqCst);
+        }
+        if !has_several_users(fd) {
+            return;
+        }
+        self.await_turn();
+        // The first reader did not wait for its turn. That was in order if its turn has passed.
+        let is_ahead = self.with_core(|scheduler, world| {
+            let first = world
+                .threads()
+                .find(|it| Some(it.tid.load(Relaxed)) == first_reader);
+            first.is_some_and(|first| {
+                let since = first
+                    .activity
+                    .load(Relaxed)
+                    .wrapping_sub(entry.read_at.load(SeqCst));
+                since as usize <= scheduler.backlog(first.id.get())
+            })
+        });
+        if is_ahead {
+            self.note(Cause::Pipe);
+        }
+    }
 }
 
 #[cold]

@@ -23,6 +23,22 @@ static EXIT: Name = Name("exit");
 /// Registers our exit handler. It belongs to no library and predates the loader's own, so it
 /// runs after the program's handlers and after every destructor.
 pub fn arrange() {
+    extern "C-unwind" fn last_handler(_: *mut c_void) {
+        match Call::internal(&EXIT) {
+            Some(call) => {
+                call.claim_streams_for_exit();
+                call.end_process();
+            }
+            // The last thread has ended, after the first called `pthread_exit`.
+            None => Process::current()
+                .into_iter()
+                .for_each(|process| finish(process, None)),
+        }
+    }
+    at_exit(last_handler);
+}
+
+pub fn at_exit(handler: extern "C-unwind" fn(*mut c_void)) {
     unsafe extern "C" {
         fn __cxa_atexit(
             handler: extern "C-unwind" fn(*mut c_void),
@@ -30,17 +46,8 @@ pub fn arrange() {
             library: *mut c_void,
         ) -> c_int;
     }
-    extern "C-unwind" fn at_exit(_: *mut c_void) {
-        match Call::internal(&EXIT) {
-            Some(call) => call.end_process(),
-            // The last thread has ended, after the first called `pthread_exit`.
-            None => Process::current()
-                .into_iter()
-                .for_each(|process| finish(process, None)),
-        }
-    }
-    // SAFETY: the handler is sound to call at exit, and the library is never unloaded.
-    unsafe { __cxa_atexit(at_exit, std::ptr::null_mut(), std::ptr::null_mut()) };
+    // SAFETY: the library is never unloaded.
+    unsafe { __cxa_atexit(handler, std::ptr::null_mut(), std::ptr::null_mut()) };
 }
 
 impl Call {

@@ -1,8 +1,11 @@
 //! How a thread comes into the runtime, and how it goes.
 
 use std::ffi::c_void;
+use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
+use libc::pthread_key_t;
 use once_cell::race::OnceNonZeroUsize;
 use parrot_formats::location::THREAD_START;
 use parrot_sched::{Op, ThreadId};
@@ -16,11 +19,14 @@ use super::request::How;
 use super::sites::Node;
 use super::thread::{self, Thread, UNMANAGED};
 use super::{costs, poke};
+use crate::os::memory::Stack;
 use crate::os::unwind::Caller;
 use crate::os::{sys, tls};
 
 /// glibc runs the destructors of thread-specific data for at most this many rounds.
 const DESTRUCTOR_ROUNDS: u8 = 4;
+/// glibc's `PTHREAD_KEYS_MAX`.
+const MOST_KEYS: pthread_key_t = 1024;
 
 static START: Name = Name(THREAD_START);
 static EXIT: Name = Name("thread_exit");
@@ -42,6 +48,8 @@ pub fn first_thread(
     thread.last_answer.set(None);
     thread.impatient.set(None);
     thread.meter.reset();
+    thread.requeued.forget();
+    thread.saw_turn_at.set(None);
     thread.openmp.forget();
     thread
 }
@@ -71,7 +79,11 @@ pub fn adopt(process: &'static Process, name: &'static Name, caller: Caller) -> 
     tls::set_record(UNMANAGED);
     let mask = sys::mask_signals(libc::SIG_BLOCK, u64::MAX);
     // SAFETY: the call that brought the thread here is still running.
-    let site = unsafe { process.sites.of_call(name, false, caller) };
+    let site = unsafe {
+        process
+            .sites
+            .of_call(name, false, caller, &Stack::default())
+    };
     let thread = process.with_core(|scheduler, world| {
         let thread = new_record(process.config, scheduler.adopt(site.id, world));
         THREADS_RESERVED.store(scheduler.threads_reserved(), Relaxed);
@@ -84,10 +96,26 @@ pub fn adopt(process: &'static Process, name: &'static Name, caller: Caller) -> 
         world.enrol(thread);
         thread
     });
+    process.unretired.fetch_add(1, Relaxed);
     arrange_retirement();
     thread.attach();
     sys::mask_signals(libc::SIG_SETMASK, mask);
     thread
+}
+
+/// Takes the calling thread back in if it is running the exit handlers after all have retired.
+pub fn restart(process: &'static Process) {
+    if (process.unretired.compare_exchange(0, 1, Relaxed, Relaxed)).is_ok() {
+        sys::without_signals(|| {
+            process.with_core(|scheduler, world| {
+                let thread = new_record(process.config, scheduler.restart(world));
+                thread.solo.set(true);
+                thread.time.set(scheduler.summary().time);
+                world.enrol(thread);
+                thread.attach();
+            });
+        });
+    }
 }
 
 /// A thread that has a record but has not been announced to the scheduler.
@@ -154,7 +182,8 @@ impl Newborn {
     /// it and its parent call this, since either may hand the handle on first; one call counts.
     pub fn publish(self, call: &Call, handle: usize, store: impl FnOnce()) {
         call.with_core(|_, world| {
-            if world.handles.insert(handle, self.id) != Some(self.id) {
+            if !self.thread.published.swap(true, Relaxed) {
+                world.handles.insert(handle, self.id);
                 self.thread.handle.store(handle, Relaxed);
                 store();
             }
@@ -187,6 +216,10 @@ impl Newborn {
 /// Has the calling thread retire after its last destructor, all of which may still take locks.
 /// Says whether that worked: the program may have used up all keys.
 pub fn arrange_retirement() -> bool {
+    first_key().is_some_and(arm)
+}
+
+fn first_key() -> Option<pthread_key_t> {
     static KEY_PLUS_ONE: OnceNonZeroUsize = OnceNonZeroUsize::new();
     extern "C" fn next_round(_: *mut c_void) {
         let Some(thread) = thread::current() else {
@@ -194,39 +227,88 @@ pub fn arrange_retirement() -> bool {
         };
         thread.exit_rounds.set(thread.exit_rounds.get() + 1);
         if thread.exit_rounds.get() == DESTRUCTOR_ROUNDS || !arrange_retirement() {
-            retire();
+            retire_after(first_key().unwrap_or(0));
         }
     }
-    let key = KEY_PLUS_ONE.get_or_try_init(|| {
-        let mut key = 0;
-        // SAFETY: `key` is writable, and the library is never unloaded.
-        let created = unsafe { libc::pthread_key_create(&mut key, Some(next_round)) } == 0;
-        std::num::NonZeroUsize::new(key as usize + 1)
-            .filter(|_| created)
+    let create = || {
+        new_key(next_round)
+            .and_then(|key| NonZeroUsize::new(key as usize + 1))
             .ok_or(())
+    };
+    let key = KEY_PLUS_ONE.get_or_try_init(create).ok()?;
+    Some(key.get() as pthread_key_t - 1)
+}
+
+/// Retires now, in the last round at the key `current`, unless a destructor is still to come.
+fn retire_after(current: pthread_key_t) {
+    /// The highest key made for this, or zero.
+    static LATE_KEY: AtomicU32 = AtomicU32::new(0);
+    extern "C" fn last_round(key_plus_one: *mut c_void) {
+        retire_after(key_plus_one.addr() as pthread_key_t - 1);
+    }
+    // Keys are given out lowest first, so one past `key` takes holding those before it.
+    fn new_key_past(key: pthread_key_t) -> Option<pthread_key_t> {
+        let (mut skipped, mut found) = ([false; MOST_KEYS as usize], new_key(last_round));
+        while let Some(lower) = found.filter(|&found| found < key) {
+            skipped[lower as usize] = true;
+            found = new_key(last_round);
+        }
+        for lower in (0..key).filter(|&lower| skipped[lower as usize]) {
+            // SAFETY: the key is ours, and unused.
+            unsafe { libc::pthread_key_delete(lower) };
+        }
+        found.inspect(|&found| _ = LATE_KEY.fetch_max(found, Relaxed))
+    }
+    // SAFETY: glibc answers null for a key that is not in use.
+    let is_set = |&key: &pthread_key_t| !unsafe { libc::pthread_getspecific(key) }.is_null();
+    let later = (current + 1..MOST_KEYS).rfind(is_set).and_then(|last| {
+        Some(LATE_KEY.load(Relaxed))
+            .filter(|&key| key > last)
+            .or_else(|| new_key_past(last))
     });
-    // SAFETY: the key is ours, and its value is never read.
-    key.is_ok_and(
-        |key| unsafe { libc::pthread_setspecific(key.get() as u32 - 1, std::ptr::dangling()) } == 0,
-    )
+    if !later.is_some_and(arm) {
+        retire();
+    }
+}
+
+fn new_key(destructor: extern "C" fn(*mut c_void)) -> Option<pthread_key_t> {
+    let mut key = 0;
+    // SAFETY: `key` is writable, and the library is never unloaded.
+    (unsafe { libc::pthread_key_create(&mut key, Some(destructor)) } == 0).then_some(key)
+}
+
+fn arm(key: pthread_key_t) -> bool {
+    // SAFETY: the key is ours, and its value is only a number.
+    unsafe { libc::pthread_setspecific(key, std::ptr::without_provenance(key as usize + 1)) == 0 }
 }
 
 /// Submits the calling thread's exit. Its record may be freed at once.
 pub fn retire() {
+    /// The signal mask of the thread that retired last.
+    static LAST_MASK: AtomicU64 = AtomicU64::new(0);
+    extern "C-unwind" fn restore_mask(_: *mut c_void) {
+        sys::mask_signals(libc::SIG_SETMASK, LAST_MASK.load(Relaxed));
+    }
     let Some(call) = Call::internal(&EXIT) else {
         return;
     };
     let (thread, process) = (call.thread, call.process());
     crate::wrap::openmp::disband_teams(&call);
-    // A handler could no longer reach the scheduler. glibc does the same a moment later.
-    sys::mask_signals(libc::SIG_BLOCK, !poke::MASK);
+    // A handler could no longer make requests. glibc does the same a moment later.
+    let mask = sys::mask_signals(libc::SIG_BLOCK, !poke::MASK);
     thread.enter();
     tls::set_record(UNMANAGED);
     let tid = thread.tid.load(Relaxed);
     if process.config.serial && tid != sys::pid() {
         process.dying.store(tid, Relaxed);
     }
+    let deferred = thread.deferred.load(Relaxed);
     call.submit(Op::Exit, false, &How::default());
+    // Whichever thread ends last now calls `exit`, where this handler comes first.
+    if process.unretired.fetch_sub(1, Relaxed) == 1 {
+        LAST_MASK.store(mask & !deferred, Relaxed);
+        super::ending::at_exit(restore_mask);
+    }
 }
 
 /// Serial mode: waits until the thread that retired last has given back its stack and its malloc

@@ -18,6 +18,8 @@ const ANSWERED: u32 = 2;
 pub const ASLEEP: u32 = 3;
 /// This plus the thread's id: asleep in a system call that only a signal ends.
 const ASLEEP_IN_CALL: u32 = 1 << 30;
+/// Bounds the wait for a poke whose sender has been stopped.
+const LATEST_POKE: u64 = sys::NANOS_PER_SECOND;
 
 #[repr(C, align(64))]
 pub struct Mailbox {
@@ -26,6 +28,8 @@ pub struct Mailbox {
     pub expected: AtomicU32,
     /// The bits of its futex wait or wake-up.
     pub bits: AtomicU32,
+    /// A poke has arrived since the thread last slept in a system call.
+    poked: AtomicU32,
     /// The lease or futex word that the thread's request is about. The thread is waiting in a
     /// call on that object, so the object is alive whenever the scheduler asks.
     pub subject: AtomicPtr<()>,
@@ -55,6 +59,7 @@ impl Default for Mailbox {
             state: AtomicU32::new(WAITING),
             expected: AtomicU32::new(0),
             bits: AtomicU32::new(0),
+            poked: AtomicU32::new(0),
             subject: AtomicPtr::default(),
             answer: UnsafeCell::new(MaybeUninit::uninit()),
         }
@@ -82,6 +87,17 @@ impl Mailbox {
             (state != ANSWERED).then_some(NUDGED)
         });
         Self::wake_for(before.ok()?, &raw const self.state)
+    }
+
+    /// Like [`nudge`](Self::nudge), from a signal handler of the thread itself.
+    pub fn nudge_self(&self) {
+        if let Some(Wake::Signal(_)) = self.nudge() {
+            self.note_poke();
+        }
+    }
+
+    pub fn note_poke(&self) {
+        self.poked.store(1, Relaxed);
     }
 
     fn wake_for(state: u32, word: *const AtomicU32) -> Option<Wake> {
@@ -120,11 +136,21 @@ impl Mailbox {
             .map(|_| &self.state)
     }
 
-    /// Announces a sleep in a system call, unless there is news already.
-    pub fn lie_down_in_call(&self, tid: libc::pid_t) -> bool {
-        self.state
-            .compare_exchange(WAITING, ASLEEP_IN_CALL + tid as u32, AcqRel, Relaxed)
-            .is_ok()
+    /// Runs `sleep`, a system call that only a signal ends, unless there is news already.
+    pub fn sleep_in_call(&self, tid: libc::pid_t, sleep: impl FnOnce()) {
+        let change = |from, to| {
+            self.state
+                .compare_exchange(from, to, AcqRel, Relaxed)
+                .is_ok()
+        };
+        self.poked.store(0, Relaxed);
+        if change(WAITING, ASLEEP_IN_CALL + tid as u32) {
+            sleep();
+            // A poke that is on its way would interrupt the program's next system call.
+            if !change(ASLEEP_IN_CALL + tid as u32, WAITING) {
+                sys::futex_wait(&self.poked, 0, Some(LATEST_POKE));
+            }
+        }
     }
 
     pub fn sleep(&self, nanos: Option<u64>) {

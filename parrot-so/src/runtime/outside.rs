@@ -35,6 +35,12 @@ impl Call {
     /// Runs a call whose return is a cause if another thread could have run meanwhile, or if
     /// `racing`: the call itself picks between an event and a timeout.
     pub fn outside<R>(&self, cause: Cause, racing: bool, work: impl FnOnce() -> R) -> R {
+        let result = self.run_outside(cause, racing, work);
+        self.thread.heard_outside.set(true);
+        result
+    }
+
+    fn run_outside<R>(&self, cause: Cause, racing: bool, work: impl FnOnce() -> R) -> R {
         let (thread, config) = (self.thread, self.process().config);
         if self.is_alone() {
             return work();

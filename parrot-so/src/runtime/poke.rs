@@ -12,7 +12,7 @@ use libc::{siginfo_t, ucontext_t};
 
 use super::process::Process;
 use super::{cancel, thread};
-use crate::os::sys;
+use crate::os::sys::{self, CpuTimer};
 
 const POKE: c_int = 33;
 pub const MASK: u64 = sys::signal_bit(POKE);
@@ -50,11 +50,21 @@ pub fn send(tid: libc::pid_t) {
     sys::queue_signal(tid, &info);
 }
 
+/// Pokes a thread that is running the program's code, with no risk of `EINTR` in a system call.
+/// Dropping the result calls it off.
+pub fn send_when_running(tid: libc::pid_t) -> Option<CpuTimer> {
+    let timer = CpuTimer::start(tid, POKE);
+    if timer.is_none() {
+        send(tid);
+    }
+    timer
+}
+
 unsafe extern "C-unwind" fn handle(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
     type Handler = unsafe extern "C-unwind" fn(c_int, *mut siginfo_t, *mut c_void);
     // SAFETY: the kernel passes a live `siginfo_t`, and glibc's handler takes the same arguments.
     unsafe {
-        if (*info).si_code != libc::SI_QUEUE {
+        if ![libc::SI_QUEUE, libc::SI_TIMER].contains(&(*info).si_code) {
             return std::mem::transmute::<usize, Handler>(GLIBC_HANDLER.load(Relaxed))(
                 signal, info, context,
             );
@@ -64,6 +74,7 @@ unsafe extern "C-unwind" fn handle(signal: c_int, info: *mut siginfo_t, context:
         return;
     };
     thread.cut_call_short();
+    thread.mailbox.note_poke();
     // SAFETY: the kernel passes the interrupted context, which is ours to change.
     let context = unsafe { &mut *context.cast::<ucontext_t>() };
     thread.probe.respond(context);

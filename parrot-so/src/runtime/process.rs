@@ -1,17 +1,19 @@
 //! The runtime's state for one process, and how it comes to be.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicPtr, AtomicU32, AtomicUsize};
 
 use parrot_formats::settings::Mode;
 use parrot_sched::Scheduler;
 
-use super::config::{Config, entry_point};
+use super::config::Config;
 use super::explore::{self, Explorer};
+use super::kernel_timers::KernelTimers;
 use super::sites::Sites;
+use super::streams::StreamLocks;
 use super::thread::{self, Thread};
 use super::world::World;
-use super::{descriptors, ending, life, say, signals, tag};
+use super::{descriptors, ending, life, raw_exit, say, signals, tag};
 use crate::os::forgetful::{self, FORGETFUL};
 use crate::os::lock::Lock;
 use crate::os::modules::Loaded;
@@ -40,9 +42,11 @@ pub struct Process {
     pub dying: AtomicI32,
     /// Threads synchronize through futexes that the scheduler does not order.
     pub uses_futexes: AtomicBool,
-    /// When the timer that the kernel holds for the program is over, in real time; or zero.
-    pub kernel_timer: AtomicU64,
-    pub stream_locks: crate::wrap::StreamLocks,
+    pub kernel_timers: KernelTimers,
+    pub stream_locks: StreamLocks,
+    pub pid: libc::pid_t,
+    /// Threads that have not retired, OpenMP's workers aside.
+    pub unretired: AtomicU32,
 }
 
 /// Null until the settings have been read.
@@ -57,6 +61,11 @@ static ALLOCATOR_CODE: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 #[inline(always)]
 pub fn is_allocator_code(address: usize) -> bool {
     address.wrapping_sub(ALLOCATOR_CODE[0].load(Relaxed)) < ALLOCATOR_CODE[1].load(Relaxed)
+}
+
+/// Stops the allocator library's calls from passing through, and says whether they did.
+pub fn order_allocator_code() -> bool {
+    ALLOCATOR_CODE[1].swap(0, Relaxed) != 0
 }
 
 impl Process {
@@ -125,7 +134,9 @@ impl Process {
             acting: AtomicBool::new(false),
             dying: AtomicI32::new(0),
             uses_futexes: AtomicBool::new(false),
-            kernel_timer: AtomicU64::new(0),
+            kernel_timers: KernelTimers::default(),
+            pid: sys::pid(),
+            unretired: AtomicU32::new(1),
             stream_locks: Default::default(),
         };
         (Box::leak(Box::new(process)), first)
@@ -177,19 +188,20 @@ fn start_program() -> &'static Config {
     if config.settings.mode != Mode::Off {
         real::resolve_all();
         forgetful::arrange_wiping();
-        find_allocator(config);
-        signals::start(config);
+        if let Some(allocator) = allocator_library() {
+            ALLOCATOR_CODE[0].store(allocator.range.start, Relaxed);
+            ALLOCATOR_CODE[1].store(allocator.range.len(), Relaxed);
+        }
+        if config.leaves_files() {
+            signals::catch_fatal();
+            raw_exit::divert();
+        }
     }
     config
 }
 
-fn find_allocator(config: &Config) {
-    let malloc = libc::malloc as *const () as usize;
-    if let Some(module) = Loaded::containing(malloc)
-        && !config.is_system_code(malloc)
-        && !module.range.contains(&entry_point())
-    {
-        ALLOCATOR_CODE[0].store(module.range.start, Relaxed);
-        ALLOCATOR_CODE[1].store(module.range.len(), Relaxed);
-    }
+/// The library that `malloc` comes from, unless that is libc.
+pub fn allocator_library() -> Option<Loaded> {
+    let module = Loaded::containing(libc::malloc as *const () as usize)?;
+    (!module.is_executable() && module.range != Loaded::libc().range).then_some(module)
 }

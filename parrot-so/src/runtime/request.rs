@@ -157,6 +157,52 @@ impl Call {
         self.ask_patiently(|| Op::Pause, How::urgent());
     }
 
+    /// Waits until the thread has the turn, but takes none. What it does next then has a fixed
+    /// place, and the schedule is the one that it would have been.
+    pub fn await_turn(&self) {
+        let thread = self.thread;
+        let activity = || Some(thread.activity.load(Relaxed));
+        while !self.process().config.serial
+            && !thread.solo.get()
+            && thread.saw_turn_at.get() != activity()
+        {
+            let outcome = thread.inside(|| {
+                thread.mailbox.clear();
+                let waits = self.with_core(|scheduler, _| {
+                    (!thread.is_absent()).then(|| scheduler.await_turn(thread.id.get()))
+                });
+                waits.map(|()| handoff::await_answer(self, true, &Waiting::default()).outcome)
+            });
+            match outcome {
+                Some(Outcome::Interrupted) => self.note(Cause::Signal),
+                _ => thread.saw_turn_at.set(activity()),
+            }
+        }
+    }
+
+    /// Notes a call that failed for want of something that another thread may have to give up. A
+    /// loop that retries it makes no requests, and would keep that thread from running.
+    pub fn note_failure(&self) {
+        /// A program that gives up by itself keeps its schedule.
+        const MOST_FAILURES: u32 = 1000;
+        let thread = self.thread;
+        let (activity, before) = thread.failures.get();
+        let failures = if activity == thread.activity.load(Relaxed) {
+            before + 1
+        } else {
+            1
+        };
+        if failures >= MOST_FAILURES && !thread.solo.get() {
+            if self.process().config.serial {
+                self.ask_patiently(|| Op::Yield, How::default());
+            } else {
+                // How often it fails is up to timing.
+                self.leave_rotation(Cause::Stall, true);
+            }
+        }
+        (thread.failures).set((thread.activity.load(Relaxed), failures.min(MOST_FAILURES)));
+    }
+
     /// Ends a turn that was kept.
     pub fn pass_turn(&self) {
         self.end().post_as(Op::Pause, How::ordered());
@@ -182,6 +228,7 @@ impl Call {
         thread
             .last_site
             .store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        thread.on_pipe.store(0, Relaxed);
         if answered {
             thread.mailbox.clear();
             thread
@@ -320,7 +367,9 @@ impl Call {
                 );
             }
         };
-        if request.answered && thread.passing_lock.load(Relaxed) != 0 {
+        if thread.passing_lock.load(Relaxed) != 0
+            && (request.answered || matches!(request.op, Op::Exit))
+        {
             release(Key(thread.passing_lock.swap(0, Relaxed)), &mut send);
         }
         if let Some(key) = how.releasing.and_then(|releasing| releasing()) {

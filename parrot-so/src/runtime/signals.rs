@@ -13,12 +13,11 @@ use libc::{SA_RESETHAND, SA_RESTART, SA_SIGINFO, SIG_DFL, SIG_IGN, siginfo_t, uc
 use parrot_sched::Cause;
 
 use super::call::{Call, Name};
-use super::config::Config;
 use super::ending;
 use super::process::Process;
 use super::thread::{self, Thread};
 use crate::os::sys::{self, signal_bit};
-use crate::os::tls;
+use crate::os::{sanitizer, tls};
 
 const SIGNALS: usize = 64;
 const FAULTS: [c_int; 6] = [
@@ -104,13 +103,9 @@ impl Handled {
     }
 }
 
-pub fn start(config: &Config) {
-    if config.settings.report.is_some()
-        || config.settings.trace.is_some()
-        || config.settings.measure.is_some()
-    {
-        FAULTS.into_iter().chain(FATAL).for_each(catch);
-    }
+/// Catches the signals that would end the process with no report.
+pub fn catch_fatal() {
+    FAULTS.into_iter().chain(FATAL).for_each(catch);
 }
 
 /// Catches the signals that a thread brings on itself by a bug.
@@ -201,7 +196,7 @@ pub fn change_action(
 
 unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, context: *mut c_void) {
     // SAFETY: the kernel passes both, and they are ours to change.
-    let (details, interrupted) = unsafe { (&*info, &mut *context.cast::<ucontext_t>()) };
+    let (details, interrupted) = unsafe { (&mut *info, &mut *context.cast::<ucontext_t>()) };
     let (record, caller) = tls::get();
     let thread = thread::from_slot(record);
     let is_fault = FAULTS.contains(&signal) && details.si_code > 0;
@@ -209,6 +204,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         if signal == libc::SIGTRAP && thread.probe.step(interrupted) {
             return;
         }
+        thread.requeued.restore_order(details);
         // `abort` does not come back to let a held-back signal in.
         let aborts = signal == libc::SIGABRT && is_sent_to_thread(details);
         if thread.is_inside() && !is_fault && !aborts {
@@ -223,8 +219,11 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         super::explore::note_fatal_signal(interrupted);
         return die(signal);
     }
+    // `siginterrupt` changes this flag behind our back.
+    let installed = current_action(signal);
+    let restarts = installed.is_some_and(|action| action.sa_flags & SA_RESTART != 0);
     if flags & SA_RESETHAND != 0 {
-        let default = current_action(signal).map(|action| libc::sigaction {
+        let default = installed.map(|action| libc::sigaction {
             sa_sigaction: SIG_DFL,
             sa_flags: flags,
             ..action
@@ -237,7 +236,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
     // SAFETY: the program installed it; one that takes fewer arguments ignores the others.
     unsafe { std::mem::transmute::<usize, Handler>(handler)(signal, info, context) };
     if let Some(call) = call {
-        call.after_handler(flags, absence);
+        call.after_handler(restarts, absence);
     }
     tls::restore_caller(caller);
 }
@@ -252,6 +251,7 @@ impl Call {
     ) -> Option<(bool, bool)> {
         let sent_to_thread = is_sent_to_thread(details);
         let expected = self.thread.handled.expected.take();
+        self.thread.heard_outside.set(true);
         // `pthread_kill` judges its own signals, and a wait on the outside ends in a return.
         if !(expected || sent_to_thread || is_own_doing(signal) || self.thread.solo.get()) {
             self.with_core(|scheduler, world| {
@@ -264,7 +264,7 @@ impl Call {
         Some((expected, self.thread.is_absent()))
     }
 
-    fn after_handler(&self, flags: c_int, before: Option<(bool, bool)>) {
+    fn after_handler(&self, restarts: bool, before: Option<(bool, bool)>) {
         let (expected, was_absent) = before.unwrap_or_default();
         // The handler came back for a turn, and the call that it interrupted may block again.
         if was_absent && !self.thread.is_absent() {
@@ -275,7 +275,7 @@ impl Call {
         handled.any.set(true);
         handled
             .any_unrestarted
-            .set(handled.any_unrestarted.get() || flags & SA_RESTART == 0);
+            .set(handled.any_unrestarted.get() || !restarts);
     }
 }
 
@@ -289,11 +289,10 @@ fn defer(thread: &Thread, details: &siginfo_t, interrupted: &mut ucontext_t) {
     // Under SA_NODEFER it is not blocked yet, and would arrive again at once.
     sys::mask_signals(libc::SIG_BLOCK, bit);
     *kernel_mask(interrupted) |= bit;
-    sys::queue_signal(sys::tid(), details);
+    thread.requeued.put_back(details);
     thread.deferred.fetch_or(bit, Relaxed);
     thread.cut_call_short();
-    // This thread is awake, so nobody needs waking.
-    let _ = thread.mailbox.nudge();
+    thread.mailbox.nudge_self();
 }
 
 /// The mask that the kernel restores when a handler returns.
@@ -305,9 +304,17 @@ pub fn kernel_mask(context: &mut ucontext_t) -> &mut u64 {
 #[cold]
 pub fn deliver_deferred(thread: &Thread) {
     let signals = thread.deferred.swap(0, Relaxed);
-    thread
-        .handled
-        .expecting(|| sys::mask_signals(libc::SIG_UNBLOCK, signals));
+    thread.handled.expecting(|| {
+        sys::mask_signals(libc::SIG_UNBLOCK, signals);
+        let_sanitizer_deliver();
+    });
+}
+
+/// ThreadSanitizer holds signals back until the thread next calls something that it intercepts.
+pub fn let_sanitizer_deliver() {
+    if sanitizer::checks_races() {
+        sys::monotonic();
+    }
 }
 
 /// Ends the process now if a held-back signal is going to, so that the order is left as it is.

@@ -5,15 +5,16 @@
 //! is one hash lookup for each frame, with no lock.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64, AtomicUsize};
 
 use parrot_formats::location::{Frame, Location, MAX_FRAMES, Module};
 use parrot_sched::{Cause, Site};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::call::Name;
 use super::config::{Config, Hint};
 use crate::os::lock::Lock;
+use crate::os::memory::Stack;
 use crate::os::modules::{Loaded, hash_bytes};
 use crate::os::unwind::{Caller, Rule};
 use crate::os::{allocator, sys};
@@ -28,8 +29,8 @@ const END: &str = ":end";
 pub struct Node {
     parent: Option<&'static Node>,
     /// A return address; at a root, the name's address, plus one for the end of a call.
-    key: usize,
-    next_in_bucket: Option<&'static Node>,
+    key: AtomicUsize,
+    next_in_bucket: AtomicPtr<Node>,
     /// `None` where the walk stops.
     rule: Option<Rule>,
     pub id: Site,
@@ -55,7 +56,9 @@ pub struct Node {
 impl Node {
     pub fn location(&self) -> Location {
         let chain: Vec<_> = std::iter::successors(Some(self), |node| node.parent).collect();
-        let is_end = chain.last().is_some_and(|root| root.key & 1 == 1);
+        let is_end = chain
+            .last()
+            .is_some_and(|root| root.key.load(Relaxed) & 1 == 1);
         let frames = chain.iter().rev().filter_map(|node| node.frame);
         Location {
             call: [self.name.0, if is_end { END } else { "" }].concat(),
@@ -97,7 +100,23 @@ struct Registry {
     /// By site number.
     nodes: Vec<&'static Node>,
     /// By load address.
-    modules: FxHashMap<usize, &'static Module>,
+    loaded: FxHashMap<usize, &'static Module>,
+    /// Every module so far, once.
+    modules: FxHashSet<&'static Module>,
+    /// Nodes by parent, module and offset, so that a library loaded again gets its old ones.
+    places: FxHashMap<[usize; 3], &'static Node>,
+}
+
+impl Registry {
+    fn module(&mut self, loaded: &Loaded) -> &'static Module {
+        self.loaded.entry(loaded.range.start).or_insert_with(|| {
+            let described = loaded.describe();
+            let known = self.modules.get(&described).copied();
+            let module = known.unwrap_or_else(|| Box::leak(Box::new(described)));
+            self.modules.insert(module);
+            module
+        })
+    }
 }
 
 pub struct Sites {
@@ -131,19 +150,21 @@ impl Sites {
         name: &'static Name,
         is_end: bool,
         caller: Caller,
+        stack: &Stack,
     ) -> &'static Node {
         let mut site = self.root(name, is_end);
-        let mut frame = Some(caller).filter(|caller| caller.sp != 0);
-        while let Some(current) = frame {
-            // SAFETY: the first frame is live, and unwind rules lead only to live frames.
-            let node = self.child(site, unsafe { current.return_address() });
+        // SAFETY: the first frame is live.
+        let mut frame = (caller.sp != 0).then(|| (caller, unsafe { caller.return_address() }));
+        while let Some((current, address)) = frame {
+            let node = self.child(site, address);
             if !node.is_site {
                 break;
             }
             site = node;
-            // SAFETY: as above.
-            let read = |address| Some(unsafe { *(address as *const usize) });
-            frame = node.rule.and_then(|rule| rule.step(current, read));
+            // SAFETY: this is the calling thread's stack.
+            let read = |address| unsafe { stack.read(address) };
+            let outer = node.rule.and_then(|rule| rule.step(current, read));
+            frame = outer.and_then(|outer| Some((outer, read(outer.sp)?)));
         }
         site
     }
@@ -185,7 +206,7 @@ impl Sites {
     /// Forgets every address, because other code may be loaded where a library was.
     pub fn forget_addresses(&self) {
         let mut registry = self.registry.lock();
-        registry.modules.clear();
+        registry.loaded.clear();
         for bucket in self
             .buckets
             .iter()
@@ -219,8 +240,11 @@ impl Sites {
     fn find(&self, parent: Option<&Node>, key: usize) -> Option<&'static Node> {
         // SAFETY: buckets hold only complete nodes, which are never freed.
         let mut node = unsafe { self.bucket(parent, key).load(Acquire).as_ref() }?;
-        while node.key != key || sys::pointer_to(node.parent) != sys::pointer_to(parent) {
-            node = node.next_in_bucket?;
+        while node.key.load(Relaxed) != key
+            || sys::pointer_to(node.parent) != sys::pointer_to(parent)
+        {
+            // SAFETY: as above.
+            node = unsafe { node.next_in_bucket.load(Acquire).as_ref() }?;
         }
         Some(node)
     }
@@ -236,16 +260,16 @@ impl Sites {
         let is_frame =
             (1..=MAX_FRAMES).contains(&depth) && !self.config.is_system_code(instruction);
         let loaded = is_frame.then(|| Loaded::containing(instruction)).flatten();
-        let frame = loaded.as_ref().map(|loaded| {
-            let describe = || &*Box::leak(Box::new(loaded.describe()));
-            (
-                *registry
-                    .modules
-                    .entry(loaded.range.start)
-                    .or_insert_with(describe),
-                (key - loaded.bias()) as u64,
-            )
-        });
+        let frame = (loaded.as_ref()).map(|it| (registry.module(it), (key - it.bias()) as u64));
+        let (module, offset) = frame.map_or((None, key), |it| (Some(it.0), it.1 as usize));
+        let place = [
+            sys::pointer_to(parent).addr(),
+            sys::pointer_to(module).addr(),
+            offset,
+        ];
+        if let Some(node) = registry.places.get(&place) {
+            return self.link(node, key);
+        }
         let hash = match (parent, frame) {
             (Some(parent), Some((module, offset))) => extend_hash(parent.hash, module, offset),
             _ => hash_bytes(
@@ -255,12 +279,10 @@ impl Sites {
                     .as_bytes(),
             ),
         };
-        let bucket = self.bucket(parent, key);
-        let node = Box::leak(Box::new(Node {
+        let node: &Node = Box::leak(Box::new(Node {
             parent,
-            key,
-            // SAFETY: as in `find`.
-            next_in_bucket: unsafe { bucket.load(Acquire).as_ref() },
+            key: AtomicUsize::new(key),
+            next_in_bucket: AtomicPtr::default(),
             rule: loaded
                 .filter(|_| depth < MAX_FRAMES)
                 .and_then(|loaded| Rule::at(&loaded, instruction)),
@@ -278,8 +300,17 @@ impl Sites {
             cpu_nanos: AtomicU64::new(0),
             locks: AtomicBool::new(false),
         }));
-        bucket.store(node, Release);
         registry.nodes.push(node);
+        registry.places.insert(place, node);
+        self.link(node, key)
+    }
+
+    /// Makes a node findable under `key`. The registry must be locked.
+    fn link(&self, node: &'static Node, key: usize) -> &'static Node {
+        let bucket = self.bucket(node.parent, key);
+        node.key.store(key, Relaxed);
+        node.next_in_bucket.store(bucket.load(Relaxed), Release);
+        bucket.store(std::ptr::from_ref(node).cast_mut(), Release);
         node
     }
 }

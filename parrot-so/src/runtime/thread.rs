@@ -13,11 +13,13 @@ use super::costs::Meter;
 use super::leases::Leases;
 use super::mailbox::Mailbox;
 use super::probe::Probe;
+use super::readings::Readings;
+use super::requeue::Requeued;
 use super::signals::{self, Handled};
 use super::sites::Node;
 use super::spinner::Spinner;
-use super::time::Readings;
 use super::warming::Warming;
+use crate::os::memory::Stack;
 use crate::os::{sys, tls};
 
 /// In the thread-local slot instead of a record: every wrapper passes straight through. Zero
@@ -66,6 +68,17 @@ pub struct Thread {
     pub impatient: Cell<Option<Cause>>,
     /// How many read-write locks and spinlocks the scheduler knows it to hold.
     pub known_holds: Cell<u32>,
+    pub stack: Stack,
+    /// It has come back from a wait in the kernel, or run a handler, since it last read the clock.
+    pub heard_outside: Cell<bool>,
+    /// Its activity when it was last shown that it has the turn.
+    pub saw_turn_at: Cell<Option<u32>>,
+    /// Its activity when a call last failed, and how many have failed since its last request.
+    pub failures: Cell<(u32, u32)>,
+    /// The `pthread_t` of the thread that it is joining, or zero.
+    pub joins: AtomicUsize,
+    /// Other threads can find it by its handle. Changed under the lock.
+    pub published: AtomicBool,
     pub meter: Meter,
     pub spinner: Spinner,
     pub warming: Warming,
@@ -85,6 +98,7 @@ pub struct Thread {
     pub call_timeout: [AtomicU64; 2],
     pub openmp: crate::wrap::openmp::PerThread,
     pub probe: Probe,
+    pub requeued: Requeued,
 }
 
 /// The calling thread's record, if it has one.
@@ -103,6 +117,7 @@ impl Thread {
     /// Makes this the calling thread's record.
     pub fn attach(&'static self) {
         self.tid.store(sys::tid(), Relaxed);
+        self.stack.reset();
         // SAFETY: takes no arguments.
         self.handle
             .store(unsafe { libc::pthread_self() } as usize, Relaxed);

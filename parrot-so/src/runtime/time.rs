@@ -1,13 +1,11 @@
 //! Timeouts in both logical and real time, and the logical clock.
 
-use std::cell::Cell;
-use std::sync::atomic::Ordering::Relaxed;
-
 use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, timespec};
 use parrot_sched::{Cause, Op, Outcome, Patience};
 
 use super::call::Call;
 use super::explore;
+use super::readings::Moment;
 use super::request::How;
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 
@@ -39,19 +37,6 @@ fn family(clock: clockid_t) -> Option<usize> {
 /// What a logical clock shows at logical time zero.
 fn origin(clock: clockid_t) -> u64 {
     family(clock).map_or(0, |family| if family < 2 { WALL_EPOCH } else { UPTIME })
-}
-
-/// What a thread last saw on each clock, and its logical time then.
-#[derive(Default)]
-pub struct Readings([Cell<Option<(u64, u64)>>; 4]);
-
-impl Readings {
-    pub fn inherit(&self, parent: &Self) {
-        self.0
-            .iter()
-            .zip(&parent.0)
-            .for_each(|(reading, parents)| reading.set(parents.get()));
-    }
 }
 
 pub struct Timeout {
@@ -101,7 +86,11 @@ impl Call {
     #[inline]
     pub fn saw_clock(&self, clock: clockid_t, nanos: u64) {
         if let Some(family) = family(clock) {
-            self.thread.readings.0[family].set(Some((nanos, self.thread.time.get())));
+            self.thread.readings.note(Moment {
+                family,
+                shown: nanos,
+                logical: self.thread.time.get(),
+            });
         }
     }
 
@@ -110,6 +99,9 @@ impl Call {
     #[inline]
     pub fn logical_clock(&self, clock: clockid_t) -> Option<u64> {
         self.process().config.logical_clock.then(|| {
+            if self.thread.heard_outside.take() {
+                self.reach(self.review_kernel_timers());
+            }
             if explore::clock::is_in_use(self) {
                 let reading = origin(clock).saturating_add(explore::clock::read(self));
                 self.saw_clock(clock, reading);
@@ -125,23 +117,24 @@ impl Call {
         })
     }
 
-    /// Notes a timer set in the kernel, which runs on real time: idle time is not skipped past it.
-    /// Zero disarms it. Only the latest is remembered.
-    pub fn set_kernel_timer(&self, nanos: u64, repeats: bool) {
-        if self.process().config.logical_clock {
-            // The grace lets the signal arrive before time is skipped again.
-            let over = if repeats {
-                u64::MAX
-            } else {
-                sys::monotonic()
-                    .saturating_add(nanos)
-                    .saturating_add(10 * NANOS_PER_MILLI)
-            };
-            self.process()
-                .kernel_timer
-                .store(if nanos == 0 { 0 } else { over }, Relaxed);
-            let due = (nanos > 0).then(|| self.thread.time.get().saturating_add(nanos));
-            self.with_core(|scheduler, _| scheduler.set_kernel_timer(due));
+    /// The logical time that the program's clocks have reached.
+    pub fn logical_now(&self) -> u64 {
+        if explore::clock::is_in_use(self) {
+            explore::clock::now(self)
+        } else {
+            self.thread.time.get()
+        }
+    }
+
+    /// Brings the logical clock up to a moment that real time has passed.
+    fn reach(&self, logical: u64) {
+        if explore::clock::is_in_use(self) {
+            explore::clock::reach(logical);
+        } else if logical > self.thread.time.get() {
+            self.catch_up(Some(&Timeout {
+                logical,
+                ..self.timeout_after(0)
+            }));
         }
     }
 
@@ -160,10 +153,7 @@ impl Call {
     }
 
     pub fn timeout_after(&self, nanos: u64) -> Timeout {
-        let kernel_timer = self.process().kernel_timer.load(Relaxed);
-        if kernel_timer != 0 && kernel_timer < sys::monotonic() {
-            self.set_kernel_timer(0, false);
-        }
+        self.review_kernel_timers();
         let length = if self.counts_exactly() {
             nanos
         } else {
@@ -191,24 +181,36 @@ impl Call {
                 ..self.timeout_after(logical.saturating_sub(now))
             };
         }
-        let reading = family(clock).and_then(|family| self.thread.readings.0[family].get());
-        if self.process().config.explore.is_some() {
-            let shown = origin(clock).saturating_add(explore::clock::now(self));
-            let (seen, seen_at) = reading.unwrap_or((shown, now));
+        let readings = &self.thread.readings;
+        let base = family(clock).and_then(|family| readings.base_of(family, deadline));
+        let is_explored = self.process().config.explore.is_some();
+        let shown = || match is_explored {
+            true => origin(clock).saturating_add(explore::clock::now(self)),
+            false => sys::now(clock),
+        };
+        let (seen, seen_at) = base.map_or_else(|| (shown(), now), |it| (it.shown, it.logical));
+        let length = deadline.saturating_sub(seen);
+        let logical = seen_at.saturating_add(denoise(length));
+        base.inspect(|&base| {
+            readings.note_deadline(Moment {
+                shown: deadline,
+                logical,
+                ..base
+            })
+        });
+        if is_explored {
             return Timeout {
-                logical: seen_at.saturating_add(denoise(deadline.saturating_sub(seen))),
-                ..self.timeout_after(deadline.saturating_sub(shown))
+                logical,
+                ..self.timeout_after(deadline.saturating_sub(shown()))
             };
         }
-        let (seen, seen_at) = reading.unwrap_or_else(|| (sys::now(clock), now));
-        let length = deadline.saturating_sub(seen);
         Timeout {
             clock,
             real: deadline,
-            logical: seen_at.saturating_add(denoise(length)),
+            logical,
             length,
             exact: false,
-            guessed: reading.is_none() && length > 0,
+            guessed: base.is_none() && length > 0,
             grace: WAIT_GRACE,
         }
     }

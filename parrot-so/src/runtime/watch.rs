@@ -11,6 +11,7 @@ use parrot_sched::{Cause, Cost, Key, Op, Request, Scheduler, Site, ThreadId};
 use rustc_hash::FxHashSet;
 
 use super::call::Name;
+use super::config::Config;
 use super::descriptors::{self, Kind};
 use super::handoff::TICK;
 use super::outside::absence_code;
@@ -19,8 +20,8 @@ use super::sites::Node;
 use super::thread::Thread;
 use super::world::World;
 use super::{cancel, poke, signals};
-use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
-use crate::os::{file, unwind};
+use crate::os::sys::{self, CpuTimer, NANOS_PER_MILLI, NANOS_PER_SECOND};
+use crate::os::{file, modules, unwind};
 
 /// The time between looks at a suspect.
 const LOOK: u64 = 100 * NANOS_PER_MILLI;
@@ -30,9 +31,15 @@ const STRIKES: u32 = 6;
 const CANCEL_LOOKS: u32 = 10;
 /// How close a pc must be to a known spot to be in the same loop.
 const SAME_LOOP: usize = 64;
-/// A loop that computes while it polls a flag cannot be told from any other computation, so
-/// after this long the user is at least told where the others are waiting.
-const REMARK_AFTER: u64 = 60 * NANOS_PER_SECOND;
+/// A loop that computes while it polls a flag cannot be told from any other computation. After
+/// this much CPU time the user is told, and when the patience runs out it is set aside.
+const REMARK_AFTER: u64 = 10 * NANOS_PER_SECOND;
+/// The patience once it has run out, when timing has entered the order already.
+const SPENT_PATIENCE: u64 = NANOS_PER_SECOND;
+/// The most CPU time between two clock readings of a loop that only polls: with a clock in user
+/// space, and with one that takes a system call.
+const POLLING_GAP: u64 = 250;
+const SLOW_POLLING_GAP: u64 = 2000;
 
 static STALL: Name = Name("stall");
 
@@ -47,6 +54,7 @@ pub struct Watch {
     /// The innermost program address of each stall so far.
     known_spots: Vec<usize>,
     remarked: bool,
+    has_lost_patience: bool,
 }
 
 struct Suspect {
@@ -57,6 +65,10 @@ struct Suspect {
     looks: u32,
     strikes: u32,
     sample: Option<Sample>,
+    /// The CPU time for which it has held others up.
+    held_nanos: u64,
+    clock_readings: u32,
+    poke: Option<CpuTimer>,
 }
 
 /// Where and how a thread is stalled.
@@ -189,7 +201,7 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
     let Some(cpu_nanos) =
         sys::cpu_time_of(thread.tid.load(Relaxed)).filter(|_| !thread.is_inside())
     else {
-        return;
+        return retire_if_gone(thread, scheduler, world);
     };
     let Some(mut suspect) = suspect else {
         thread.probe.collect();
@@ -201,6 +213,9 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
             looks: 0,
             strikes: 0,
             sample: None,
+            held_nanos: 0,
+            clock_readings: thread.readings.count(),
+            poke: None,
         };
         world.watch.suspect = Some(fresh);
         return;
@@ -218,10 +233,13 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
     } else {
         None
     };
-    let Some(stall) = blocked.or_else(|| suspect.spinning(thread)) else {
-        remark_on_long_hold(&suspect, scheduler, world);
-        world.watch.suspect = Some(suspect);
-        return;
+    let Some(stall) = blocked.or_else(|| suspect.spinning(thread, ran, world.config)) else {
+        suspect.held_nanos += if hinders_others(thread, scheduler, world) {
+            ran
+        } else {
+            0
+        };
+        return bear_with(thread, suspect, scheduler, world);
     };
     suspect.strikes += 1;
     let spot = stall
@@ -270,22 +288,81 @@ fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
     set_aside(thread, Cause::Stall, site.id, scheduler, world);
 }
 
-fn remark_on_long_hold(suspect: &Suspect, scheduler: &Scheduler, world: &mut World) {
-    if u64::from(suspect.looks) * LOOK >= REMARK_AFTER
-        && !world.config.serial
-        && let Some(sample) = suspect.sample
-        && !std::mem::replace(&mut world.watch.remarked, true)
-    {
-        let site = world.sites.of_addresses(
-            &STALL,
-            unwind::foreign_stack(sample.pc, sample.sp, sample.bp),
-        );
-        let number = scheduler.number(suspect.thread).unwrap_or(0);
-        let message = Message::new(format!(
-            "note: other threads have waited a minute while thread {number} computes at "
-        ));
-        world.say(message.place(site.location()).text("\n  If it is polling a flag, call sched_yield in its loop; otherwise parrot tune lets the others run beside it."));
+/// Submits the exit of a thread that has ended by an inline system call.
+pub fn retire_if_gone(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
+    let tid = thread.tid.load(Relaxed);
+    if tid == 0 || sys::signal_thread(tid, 0) || thread.is_inside() {
+        return;
     }
+    thread.enter();
+    let site = last_site(thread).map_or(Site(0), |site| site.id);
+    let held = Some(thread.passing_lock.swap(0, Relaxed)).filter(|&key| key != 0);
+    for op in held
+        .map(|key| Op::Unlock { key: Key(key) })
+        .into_iter()
+        .chain([Op::Exit])
+    {
+        world.submit(
+            scheduler,
+            thread,
+            Request::posted(op, Cost::KEEP_TURN, site),
+            false,
+        );
+    }
+}
+
+/// Whether a thread waits for the holder's turn, and not only for the holder's end.
+fn hinders_others(holder: &Thread, scheduler: &Scheduler, world: &World) -> bool {
+    let mut others = scheduler.held_up_threads().map(|id| world.thread(id));
+    others.any(|other| other.joins.load(Relaxed) != holder.handle.load(Relaxed))
+}
+
+/// Lets a computation go on holding the others up, until the patience runs out.
+fn bear_with(thread: &Thread, suspect: Suspect, scheduler: &mut Scheduler, world: &mut World) {
+    let patience = world
+        .config
+        .settings
+        .patience()
+        .map(|it| it.as_nanos() as u64);
+    let patience = match patience {
+        Some(nanos) if world.watch.has_lost_patience => nanos.min(SPENT_PATIENCE),
+        nanos => nanos.unwrap_or(u64::MAX),
+    };
+    let is_over = suspect.held_nanos >= patience;
+    if !is_over && (suspect.held_nanos < REMARK_AFTER || world.watch.remarked) {
+        world.watch.suspect = Some(suspect);
+        return;
+    }
+    let stack =
+        (suspect.sample.into_iter()).flat_map(|it| unwind::foreign_stack(it.pc, it.sp, it.bp));
+    let site = world.sites.of_addresses(&STALL, stack);
+    let opening = format!(
+        "thread {} has held up the others for {:.0} s of computing at ",
+        scheduler.number(suspect.thread).unwrap_or(0),
+        suspect.held_nanos as f64 / NANOS_PER_SECOND as f64,
+    );
+    let remedy = if world.config.serial {
+        "If it polls a flag, call sched_yield in its loop."
+    } else {
+        "If it polls a flag, call sched_yield in its loop; otherwise parrot tune lets the others run beside it."
+    };
+    let (kind, outcome) = match patience {
+        _ if is_over => ("stall", "It was set aside, so timing decides when it comes back; --patience never prevents that.".into()),
+        u64::MAX => ("note", "With --patience SECONDS it would be set aside after that long.".into()),
+        nanos => ("note", format!("It will be set aside after {} s; --patience changes that.", nanos as f64 / NANOS_PER_SECOND as f64)),
+    };
+    if !(is_over && (world.watch.has_lost_patience || world.config.settings.strict)) {
+        let message = Message::new(format!("{kind}: {opening}")).place(site.location());
+        world.say(message.text(format!("\n  {remedy}\n  {outcome}")));
+    }
+    world.watch.remarked = true;
+    if !is_over {
+        world.watch.suspect = Some(suspect);
+        return;
+    }
+    world.watch.has_lost_patience = true;
+    last_site(thread).inspect(|before| before.stalls.store(true, Relaxed));
+    set_aside(thread, Cause::Stall, site.id, scheduler, world);
 }
 
 /// A stall if the thread sleeps in the kernel. Waiting for a disk or for a core is none.
@@ -320,11 +397,12 @@ pub fn blocked_in_kernel(thread: &Thread, ran: u64) -> Option<Stall> {
 
 /// Whether single-stepping would reach our handler, and not a debugger or the default action.
 fn can_step() -> bool {
+    // Without procfs there is no debugger either.
     let status = file::read_text("/proc/self/status").unwrap_or_default();
-    let untraced = status.lines().any(|line| {
-        line.strip_prefix("TracerPid:")
-            .is_some_and(|pid| pid.trim() == "0")
-    });
+    let mut tracers = status
+        .lines()
+        .filter_map(|line| line.strip_prefix("TracerPid:"));
+    let untraced = tracers.all(|pid| pid.trim() == "0");
     if untraced {
         signals::catch(libc::SIGTRAP);
     }
@@ -333,7 +411,7 @@ fn can_step() -> bool {
 
 impl Suspect {
     /// Judges the sample asked for last time, and asks for the next.
-    fn spinning(&mut self, thread: &Thread) -> Option<Stall> {
+    fn spinning(&mut self, thread: &Thread, ran: u64, config: &Config) -> Option<Stall> {
         // The scratch registers of an unoptimized loop, and a counter.
         const FEW: usize = 5;
         let sample = thread.probe.collect();
@@ -342,16 +420,27 @@ impl Suspect {
         let steps = is_still && can_step();
         // A thread that has had no core since the last look has said nothing new.
         if (sample.is_some() || self.sample.is_none()) && thread.probe.request(steps) {
-            poke::send(thread.tid.load(Relaxed));
+            self.poke = poke::send_when_running(thread.tid.load(Relaxed));
         }
+        let readings = thread.readings.count();
+        let readings = readings.wrapping_sub(std::mem::replace(&mut self.clock_readings, readings));
         let sample = sample?;
-        if !sample.spinning.unwrap_or(!steps && distance == Some(0)) {
+        let is_in_clock = config.is_system_code(sample.pc) || modules::is_vdso(sample.pc);
+        let gap = if is_in_clock {
+            SLOW_POLLING_GAP
+        } else {
+            POLLING_GAP
+        };
+        let polls_clock = ran < u64::from(readings) * gap;
+        if !polls_clock && !sample.spinning.unwrap_or(!steps && distance == Some(0)) {
             self.strikes = 0;
             return None;
         }
         Some(Stall {
             doing: "spinning",
-            stack: unwind::foreign_stack(sample.pc, sample.sp, sample.bp).collect(),
+            stack: unwind::foreign_stack(sample.pc, sample.sp, sample.bp)
+                .filter(|&address| !modules::is_vdso(address))
+                .collect(),
         })
     }
 }

@@ -93,6 +93,10 @@ impl World {
         self.threads[id.slot()].expect("a live thread has a record")
     }
 
+    pub fn threads(&self) -> impl Iterator<Item = &'static Thread> {
+        self.threads.iter().flatten().copied()
+    }
+
     /// Submits a request, which the thread itself makes if `own`.
     #[inline(always)]
     pub fn submit(
@@ -198,6 +202,10 @@ impl Host for World {
     fn futex_selects(&mut self, waker: ThreadId, waiter: ThreadId) -> bool {
         let bits = |thread| self.thread(thread).mailbox.bits.load(Relaxed);
         bits(waker) & bits(waiter) != 0
+    }
+
+    fn is_cancelled(&mut self, thread: ThreadId) -> bool {
+        self.thread(thread).cancellation.requested.load(Relaxed)
     }
 
     #[inline]

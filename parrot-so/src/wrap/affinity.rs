@@ -10,11 +10,13 @@ use crate::runtime::call::Call;
 
 wrap!(
     fn sched_getaffinity(call: Call, pid: pid_t, size: usize, mask: *mut u8) -> c_int {
-        widen(&call, real(pid, size, mask), size, mask)
+        let linked = self::sched_getaffinity::linked_from(call.return_address());
+        widen(&call, linked(pid, size, mask), size, mask)
     }
 
     fn pthread_getaffinity_np(call: Call, thread: pthread_t, size: usize, mask: *mut u8) -> c_int {
-        widen(&call, real(thread, size, mask), size, mask)
+        let linked = self::pthread_getaffinity_np::linked_from(call.return_address());
+        widen(&call, linked(thread, size, mask), size, mask)
     }
 );
 

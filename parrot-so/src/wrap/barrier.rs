@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use libc::{pthread_barrier_t, pthread_barrierattr_t};
 use parrot_sched::{Cause, Op, Outcome};
 
+use crate::os::sanitizer;
 use crate::runtime::request::How;
 use crate::runtime::tag::Identity;
 
@@ -36,7 +37,7 @@ wrap!(
         error
     }
 
-    fn pthread_barrier_wait(call: Call, barrier: *mut pthread_barrier_t) -> c_int {
+    fn pthread_barrier_wait(call: AnyCall, barrier: *mut pthread_barrier_t) -> c_int {
         let known = &*barrier.cast::<Barrier>();
         if known.shared.load(Relaxed) != 0 {
             return call.unordered(Cause::ProcessShared, || real(barrier));
@@ -45,7 +46,10 @@ wrap!(
             key: known.identity.key_for(&call),
             count: known.count.load(Relaxed),
         };
-        match call.ask_patiently(|| arrive, How::default()) {
+        sanitizer::release(barrier);
+        let outcome = call.ask_patiently(|| arrive, How::default());
+        sanitizer::acquire(barrier);
+        match outcome {
             Outcome::Value(_) => libc::PTHREAD_BARRIER_SERIAL_THREAD,
             _ => 0,
         }

@@ -23,7 +23,7 @@ fn result_of(error: c_int) -> c_int {
 
 wrap!(
     fn thrd_create(
-        call: Call,
+        call: AnyCall,
         handle: *mut pthread_t,
         routine: thread::Routine,
         argument: *mut c_void,
@@ -39,7 +39,7 @@ wrap!(
         )
     }
 
-    fn thrd_join(call: Call, handle: pthread_t, result: *mut c_int) -> c_int {
+    fn thrd_join(call: AnyCall, handle: pthread_t, result: *mut c_int) -> c_int {
         let mut value = std::ptr::null_mut();
         let error = thread::join(&call, handle, &mut value, Wait::Forever);
         if let Some(result) = result.as_mut().filter(|_| error == 0) {
@@ -76,24 +76,16 @@ wrap!(
         result_of(Mutex::at(mutex).lock(&call, Wait::until(CLOCK_REALTIME, deadline)))
     }
 
-    fn mtx_unlock(call: Call, mutex: *mut pthread_mutex_t) -> c_int {
-        result_of(Mutex::at(mutex).unlock(&call))
-    }
-
-    fn cnd_signal(call: Call, condition: *mut pthread_cond_t) -> c_int {
-        Condition::at(condition).wake(&call, |key| Op::Signal { key }, || real(condition))
-    }
-
-    fn cnd_broadcast(call: Call, condition: *mut pthread_cond_t) -> c_int {
-        Condition::at(condition).wake(&call, |key| Op::Broadcast { key }, || real(condition))
-    }
-
-    fn cnd_wait(call: Call, condition: *mut pthread_cond_t, mutex: *mut pthread_mutex_t) -> c_int {
+    fn cnd_wait(
+        call: AnyCall,
+        condition: *mut pthread_cond_t,
+        mutex: *mut pthread_mutex_t,
+    ) -> c_int {
         result_of(Condition::at(condition).wait(&call, Mutex::at(mutex), Wait::Forever))
     }
 
     fn cnd_timedwait(
-        call: Call,
+        call: AnyCall,
         condition: *mut pthread_cond_t,
         mutex: *mut pthread_mutex_t,
         deadline: *const timespec,
@@ -107,5 +99,19 @@ wrap!(
 
     fn call_once(call: Call, control: *mut u32, routine: once::Routine) {
         once::once(&call, control, routine);
+    }
+);
+
+export!(
+    fn mtx_unlock(call: Option<Call>, mutex: *mut pthread_mutex_t) -> c_int {
+        result_of(Mutex::at(mutex).unlock_from_anywhere(call, &NAME))
+    }
+
+    fn cnd_signal(call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        result_of(Condition::at(condition).wake(call, &NAME, |key| Op::Signal { key }))
+    }
+
+    fn cnd_broadcast(call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        result_of(Condition::at(condition).wake(call, &NAME, |key| Op::Broadcast { key }))
     }
 );

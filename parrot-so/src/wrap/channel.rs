@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::ffi::c_int;
 
 use libc::pollfd;
-use parrot_sched::{Cause, Key, Leasing, Op, Outcome};
+use parrot_sched::{Cause, Key, Op, Outcome};
 
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
 use crate::runtime::call::Call;
@@ -83,14 +83,7 @@ impl ChannelWait<'_> {
                 call.pass_turn();
                 return Err(Unfinished::Interrupted);
             }
-            let patience = call.patience(self.timeout);
-            let wait = Op::Wait {
-                key: waiters(),
-                patience,
-                mutex: None,
-                leasing: Leasing::Never,
-                robust: false,
-            };
+            let wait = Op::bare_wait(waiters(), call.patience(self.timeout));
             let outcome = call.ask(
                 wait,
                 How {

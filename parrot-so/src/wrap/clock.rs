@@ -10,6 +10,7 @@ use libc::{
 
 use crate::os::sys::{self, NANOS_PER_SECOND};
 use crate::runtime::call::Call;
+use crate::runtime::kernel_timers::TimerId;
 
 /// The unit of `times`.
 const NANOS_PER_TICK: u64 = 10_000_000;
@@ -42,15 +43,17 @@ pub fn show(call: &Call, clock: clockid_t, time: &mut timespec) {
     *time = sys::to_timespec(reading(call, clock, sys::to_nanos(time), 1));
 }
 
-/// A timer's setting with its first expiry as the kernel's clock will show it.
-fn for_kernel(call: &Call, flags: c_int, setting: &itimerspec) -> itimerspec {
-    let first = &setting.it_value;
-    let is_absolute = flags & libc::TIMER_ABSTIME != 0 && sys::to_nanos(first) != 0;
-    let it_value = if is_absolute {
-        call.kernel_deadline(Call::likely_clock(first), first)
-    } else {
-        *first
-    };
+/// Notes a timer's setting, and gives it with its first expiry as the kernel's clock will show it.
+fn set_timer(call: &Call, id: TimerId, flags: c_int, setting: &itimerspec) -> itimerspec {
+    let (mut it_value, mut nanos) = (setting.it_value, sys::to_nanos(&setting.it_value));
+    if flags & libc::TIMER_ABSTIME != 0 && nanos != 0 {
+        let clock = Call::likely_clock(&it_value);
+        if call.process().config.logical_clock {
+            nanos = call.remaining(&call.timeout_at(clock, &it_value)).max(1);
+        }
+        it_value = call.kernel_deadline(clock, &it_value);
+    }
+    call.set_kernel_timer(id, nanos, sys::to_nanos(&setting.it_interval));
     itimerspec {
         it_value,
         ..*setting
@@ -133,12 +136,16 @@ wrap!(
     }
 
     fn alarm(call: Call, seconds: c_uint) -> c_uint {
-        call.set_kernel_timer(u64::from(seconds) * NANOS_PER_SECOND, false);
+        call.set_kernel_timer(TimerId::Alarm, u64::from(seconds) * NANOS_PER_SECOND, 0);
         real(seconds)
     }
 
     fn ualarm(call: Call, micros: c_uint, interval: c_uint) -> c_uint {
-        call.set_kernel_timer(u64::from(micros) * 1000, interval != 0);
+        call.set_kernel_timer(
+            TimerId::Alarm,
+            u64::from(micros) * 1000,
+            u64::from(interval) * 1000,
+        );
         real(micros, interval)
     }
 
@@ -150,8 +157,9 @@ wrap!(
     ) -> c_int {
         if let Some(setting) = setting.as_ref().filter(|_| which == libc::ITIMER_REAL) {
             call.set_kernel_timer(
+                TimerId::Alarm,
                 timeval_nanos(&setting.it_value),
-                timeval_nanos(&setting.it_interval) != 0,
+                timeval_nanos(&setting.it_interval),
             );
         }
         real(which, setting, old)
@@ -164,23 +172,17 @@ wrap!(
         setting: *const itimerspec,
         old: *mut itimerspec,
     ) -> c_int {
-        let Some(asked) = setting.as_ref() else {
-            return real(timer, flags, setting, old);
-        };
-        let setting = for_kernel(&call, flags, asked);
-        let mut nanos = sys::to_nanos(&setting.it_value);
-        if flags & libc::TIMER_ABSTIME != 0 && nanos != 0 {
-            nanos = nanos
-                .saturating_sub(sys::now(Call::likely_clock(&asked.it_value)))
-                .max(1);
-        }
-        call.set_kernel_timer(nanos, sys::to_nanos(&setting.it_interval) != 0);
-        real(timer, flags, &setting, old)
+        let id = TimerId::Posix(timer.addr());
+        let setting = setting
+            .as_ref()
+            .map(|asked| set_timer(&call, id, flags, asked));
+        let linked = self::timer_settime::linked_from(call.return_address());
+        linked(timer, flags, sys::pointer_to(setting.as_ref()), old)
     }
 
     fn timer_delete(call: Call, timer: *mut c_void) -> c_int {
-        call.set_kernel_timer(0, false);
-        real(timer)
+        call.set_kernel_timer(TimerId::Posix(timer.addr()), 0, 0);
+        self::timer_delete::linked_from(call.return_address())(timer)
     }
 
     fn timerfd_settime(
@@ -190,9 +192,10 @@ wrap!(
         setting: *const itimerspec,
         old: *mut itimerspec,
     ) -> c_int {
+        let id = TimerId::Descriptor(fd);
         let setting = setting
             .as_ref()
-            .map(|asked| for_kernel(&call, flags, asked));
+            .map(|asked| set_timer(&call, id, flags, asked));
         real(fd, flags, sys::pointer_to(setting.as_ref()), old)
     }
 );

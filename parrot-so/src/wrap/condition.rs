@@ -4,19 +4,25 @@ use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use libc::{CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_cond_t, pthread_mutex_t, timespec};
+use libc::{
+    CLOCK_MONOTONIC, CLOCK_REALTIME, clockid_t, pthread_cond_t, pthread_condattr_t,
+    pthread_mutex_t, timespec,
+};
 use once_cell::race::OnceNonZeroUsize;
 use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::lock::{self, Wait};
 use super::mutex::Mutex;
-use crate::runtime::call::Call;
+use crate::runtime::call::{self, Call, Name};
+use crate::runtime::cancel;
 use crate::runtime::request::How;
 use crate::runtime::tag::{Identity, Tag};
 
 // Bits of glibc's `__wrefs`.
 const SHARED: u32 = 1;
 const MONOTONIC: u32 = 2;
+/// The count of libc's own waiters starts at this bit.
+const WAITER: u32 = 8;
 
 /// glibc's `pthread_cond_t`. It ignores all but its flags while it has no waiter of its own.
 #[repr(C)]
@@ -28,17 +34,39 @@ pub struct Condition {
 
 const _: () = assert!(size_of::<Condition>() == size_of::<pthread_cond_t>());
 
+real! {
+    fn pthread_cond_init(condition: *mut pthread_cond_t, attributes: *const pthread_condattr_t) -> c_int;
+    fn pthread_cond_destroy(condition: *mut pthread_cond_t) -> c_int;
+    fn pthread_cond_signal(condition: *mut pthread_cond_t) -> c_int;
+    fn pthread_cond_broadcast(condition: *mut pthread_cond_t) -> c_int;
+}
+
+export!(
+    // These two give a program that was linked against glibc's old layout the new one throughout.
+    fn pthread_cond_init(
+        _call: Option<Call>,
+        condition: *mut pthread_cond_t,
+        attributes: *const pthread_condattr_t,
+    ) -> c_int {
+        self::pthread_cond_init::real(condition, attributes)
+    }
+
+    fn pthread_cond_destroy(_call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        self::pthread_cond_destroy::real(condition)
+    }
+
+    fn pthread_cond_signal(call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        Condition::at(condition).wake(call, &NAME, |key| Op::Signal { key })
+    }
+
+    fn pthread_cond_broadcast(call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        Condition::at(condition).wake(call, &NAME, |key| Op::Broadcast { key })
+    }
+);
+
 wrap!(
-    fn pthread_cond_signal(call: Call, condition: *mut pthread_cond_t) -> c_int {
-        Condition::at(condition).wake(&call, |key| Op::Signal { key }, || real(condition))
-    }
-
-    fn pthread_cond_broadcast(call: Call, condition: *mut pthread_cond_t) -> c_int {
-        Condition::at(condition).wake(&call, |key| Op::Broadcast { key }, || real(condition))
-    }
-
     fn pthread_cond_wait(
-        call: Call,
+        call: AnyCall,
         condition: *mut pthread_cond_t,
         mutex: *mut pthread_mutex_t,
     ) -> c_int {
@@ -46,7 +74,7 @@ wrap!(
     }
 
     fn pthread_cond_timedwait(
-        call: Call,
+        call: AnyCall,
         condition: *mut pthread_cond_t,
         mutex: *mut pthread_mutex_t,
         deadline: *const timespec,
@@ -61,7 +89,7 @@ wrap!(
     }
 
     fn pthread_cond_clockwait(
-        call: Call,
+        call: AnyCall,
         condition: *mut pthread_cond_t,
         mutex: *mut pthread_mutex_t,
         clock: clockid_t,
@@ -80,7 +108,7 @@ fn flags_index() -> usize {
             let (mut attributes, mut sample) = (std::mem::zeroed(), std::mem::zeroed());
             libc::pthread_condattr_init(&mut attributes);
             libc::pthread_condattr_setclock(&mut attributes, CLOCK_MONOTONIC);
-            libc::pthread_cond_init(&mut sample, &attributes);
+            pthread_cond_init::real(&mut sample, &attributes);
             std::mem::transmute::<pthread_cond_t, Condition>(sample)
         };
         let index = sample
@@ -106,14 +134,33 @@ impl Condition {
         self.rest[flags_index()].load(Relaxed)
     }
 
-    pub fn wake(&self, call: &Call, op: fn(Key) -> Op, really: impl FnOnce() -> c_int) -> c_int {
-        if self.flags() & SHARED != 0 {
-            call.note(Cause::ProcessShared);
+    pub fn wake(&self, call: Option<Call>, name: &'static Name, op: fn(Key) -> Op) -> c_int {
+        let condition = std::ptr::from_ref(self).cast_mut().cast();
+        // SAFETY: the condition variable is initialized.
+        let really = || unsafe {
+            match op(Key(0)) {
+                Op::Signal { .. } => pthread_cond_signal::real(condition),
+                _ => pthread_cond_broadcast::real(condition),
+            }
+        };
+        let flags = self.flags();
+        if flags & SHARED != 0 {
+            call.inspect(|call| call.note(Cause::ProcessShared));
             return really();
         }
+        // Its waiters are threads whose calls pass through, and libc is using all of its bytes.
+        if flags >= WAITER {
+            return really();
+        }
+        let key = self.identity.known_key();
+        let Some(call) = call.or_else(|| key.and_then(|_| Call::begin_unusually(name))) else {
+            key.inspect(|&key| call::wake_from_outside(name, |_| Some(op(key))));
+            return really();
+        };
+        let call = &call;
         // Nobody can be waiting on one that has no identity, but other threads decide when it
         // gets one, so only a lone thread may skip its turn for that.
-        if !call.thread.solo.get() || self.identity.known_key().is_some() {
+        if !call.thread.solo.get() || key.is_some() {
             call.post(op(self.identity.key_for(call)));
         }
         0
@@ -135,15 +182,20 @@ impl Condition {
         };
         call.test_cancel();
         let key = self.identity.key_for(call);
-        loop {
+        // A cancelled waiter takes its mutex back first, whatever its type of cancellation.
+        call.thread.cancellation.defer();
+        let error = loop {
             let (outcome, error) = wait_once(call, key, mutex, How::within(timeout.as_ref()));
             match call.judge(timeout.as_ref(), outcome) {
-                _ if error != 0 => return error,
-                Outcome::TimedOut => return libc::ETIMEDOUT,
+                _ if error != 0 => break error,
+                Outcome::TimedOut => break libc::ETIMEDOUT,
                 Outcome::Interrupted => call.test_cancel(),
-                _ => return 0,
+                _ => break 0,
             }
-        }
+        };
+        call.thread.cancellation.restore();
+        cancel::act_if_asynchronous(call.thread);
+        error
     }
 
     fn wait_in_libc(&self, call: &Call, mutex: &Mutex, wait: Wait) -> c_int {
@@ -177,6 +229,7 @@ fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int)
         if held.is_some() {
             mutex.disown();
         }
+        mutex.count_waiter(1);
         mutex.really_unlock();
         held
     };
@@ -201,5 +254,8 @@ fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int)
         Some(granted) => mutex.take_granted(call, granted, Wait::Forever),
         None => mutex.lock(call, Wait::Forever),
     };
+    if error == 0 || error == libc::EOWNERDEAD {
+        mutex.count_waiter(-1);
+    }
     (outcome, error)
 }

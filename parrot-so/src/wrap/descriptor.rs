@@ -2,8 +2,10 @@
 
 use std::ffi::{c_int, c_uint};
 
+use super::retriable;
 use crate::runtime::call::Call;
 use crate::runtime::descriptors::{self, Kind};
+use crate::runtime::kernel_timers::TimerId;
 
 wrap_with! {
     fn pipe(fds: *mut [c_int; 2]) -> c_int { making_pair(fds, Kind::OwnPipe) }
@@ -63,8 +65,8 @@ wrap!(
     }
 );
 
-fn making(_call: &Call, kind: Kind, work: impl FnOnce() -> c_int) -> c_int {
-    let fd = work();
+fn making(call: &Call, kind: Kind, work: impl FnOnce() -> c_int) -> c_int {
+    let fd = retriable(call, work);
     descriptors::opened(fd, kind);
     fd
 }
@@ -72,12 +74,12 @@ fn making(_call: &Call, kind: Kind, work: impl FnOnce() -> c_int) -> c_int {
 /// # Safety
 /// `work` must fill `fds` if it succeeds.
 unsafe fn making_pair(
-    _call: &Call,
+    call: &Call,
     fds: *mut [c_int; 2],
     kind: Kind,
     work: impl FnOnce() -> c_int,
 ) -> c_int {
-    let result = work();
+    let result = retriable(call, work);
     if result == 0 {
         // SAFETY: the call has just written them.
         unsafe { *fds }
@@ -87,8 +89,8 @@ unsafe fn making_pair(
     result
 }
 
-fn duplicating(_call: &Call, fd: c_int, work: impl FnOnce() -> c_int) -> c_int {
-    let new = work();
+fn duplicating(call: &Call, fd: c_int, work: impl FnOnce() -> c_int) -> c_int {
+    let new = retriable(call, work);
     if new >= 0 && new != fd {
         descriptors::duplicated(fd, new);
     }
@@ -114,6 +116,7 @@ fn changing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {
 }
 
 fn closing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {
+    call.set_kernel_timer(TimerId::Descriptor(fd), 0, 0);
     // The entry goes first: another thread may get the number as soon as it is closed.
     changing(call, fd, || {
         descriptors::forget(fd);

@@ -43,20 +43,105 @@ macro_rules! wrapper_function {
 }
 
 /// Exports wrappers of libc's functions. The first parameter is the `Call`; where there is none,
-/// the hidden function runs instead. A body reaches that function as `real`.
+/// the hidden function runs instead. A body reaches that function as `real`. A parameter of type
+/// `AnyCall` is a `Call` that `Call::begin_unusually` may have begun.
 macro_rules! wrap {
-    ($(fn $name:ident($call:ident: Call $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)? $body:block)*) => {$(
+    ($(fn $name:ident($call:ident: $kind:ident $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)? $body:block)*) => {$(
         real! { fn $name($($argument: $type),*) $(-> $result)?; }
         export! {
             fn $name(call: Option<Call> $(, $argument: $type)*) $(-> $result)? {
                 use self::$name::real;
-                match call {
+                match call_of_kind!($kind, call, NAME) {
                     Some($call) => $body,
                     None => real($($argument),*),
                 }
             }
         }
     )*};
+}
+
+macro_rules! call_of_kind {
+    (Call, $call:ident, $name:ident) => {
+        $call
+    };
+    (AnyCall, $call:ident, $name:ident) => {
+        $call.or_else(|| $crate::runtime::call::Call::begin_unusually(&$name))
+    };
+}
+
+/// A call's first six integer arguments.
+pub type Registers = [usize; 6];
+
+/// Exports a function that jumps to the address that `$choose(&mut Registers)` gives, with the
+/// stack as the program left it. That suits any signature, and keeps the return address.
+macro_rules! export_jump {
+    ($name:ident => $choose:path) => {
+        #[unsafe(naked)]
+        #[unsafe(no_mangle)]
+        unsafe extern "C-unwind" fn $name() {
+            std::arch::naked_asm!(
+                ".cfi_startproc",
+                $crate::os::tls::note_caller!(),
+                "lea r11, [rip + {choose}]",
+                "jmp {jump}",
+                ".cfi_endproc",
+                choose = sym $choose,
+                jump = sym $crate::wrap::export::choose_and_jump,
+            )
+        }
+    };
+}
+
+/// Calls the function in r11 with the argument registers saved, and jumps to its result.
+#[unsafe(naked)]
+pub unsafe extern "C-unwind" fn choose_and_jump() {
+    std::arch::naked_asm!(
+        ".cfi_startproc",
+        "sub rsp, 184",
+        ".cfi_adjust_cfa_offset 184",
+        "mov [rsp], rdi",
+        "mov [rsp + 8], rsi",
+        "mov [rsp + 16], rdx",
+        "mov [rsp + 24], rcx",
+        "mov [rsp + 32], r8",
+        "mov [rsp + 40], r9",
+        ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
+        "movups [rsp + 48 + 16 * \\n], xmm\\n",
+        ".endr",
+        "mov [rsp + 176], rax",
+        "mov rdi, rsp",
+        "call r11",
+        "mov r11, rax",
+        "mov rdi, [rsp]",
+        "mov rsi, [rsp + 8]",
+        "mov rdx, [rsp + 16]",
+        "mov rcx, [rsp + 24]",
+        "mov r8, [rsp + 32]",
+        "mov r9, [rsp + 40]",
+        ".irp n, 0, 1, 2, 3, 4, 5, 6, 7",
+        "movups xmm\\n, [rsp + 48 + 16 * \\n]",
+        ".endr",
+        "mov rax, [rsp + 176]",
+        "add rsp, 184",
+        ".cfi_adjust_cfa_offset -184",
+        "jmp r11",
+        ".cfi_endproc",
+    )
+}
+
+/// Exports wrappers that run `$before(&call, &Registers)`, and then leave the call to libc.
+macro_rules! wrap_before {
+    ($($($name:ident)* => $before:expr;)*) => {$($(
+        const _: () = {
+            real_static!($name);
+            export_jump!($name => wrapper);
+            wrapper_function!(fn $name, call, (arguments: &$crate::wrap::export::Registers) -> usize {
+                let before: unsafe fn(&$crate::runtime::call::Call, &$crate::wrap::export::Registers) = $before;
+                call.inspect(|call| before(call, arguments));
+                REAL.address()
+            });
+        };
+    )*)*};
 }
 
 /// Exports wrappers that run the hidden function through `$around(&call, ..., work)`.

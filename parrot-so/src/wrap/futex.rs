@@ -4,6 +4,7 @@
 //! in the kernel. With one thread running at a time they repeat, and wait in the scheduler; they
 //! do that under the logical clock too, so that their timeouts are skipped like any other.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_long};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -15,7 +16,7 @@ use libc::{
 use parrot_sched::{Cause, Op, Outcome};
 
 use super::{fail, poll};
-use crate::os::sys;
+use crate::os::{memory, sys};
 use crate::runtime::call::Call;
 use crate::runtime::handoff::{Lookout, Waiting};
 use crate::runtime::mailbox::ASLEEP;
@@ -24,60 +25,25 @@ use crate::runtime::signals::Eintr;
 use crate::runtime::tag::{Space, address_key};
 use crate::runtime::thread::Thread;
 
-wrap!(
-    // Variadic in C, but its arguments are integers, which come in the same places either way.
-    fn syscall(
-        call: Call,
-        number: c_long,
-        a: usize,
-        b: usize,
-        c: usize,
-        d: usize,
-        e: usize,
-        f: usize,
-    ) -> c_long {
-        let in_libc = || real(number, a, b, c, d, e, f);
-        match number {
-            libc::SYS_futex if a != 0 && a.is_multiple_of(4) && !call.is_alone() => {
-                let futex = Futex {
-                    word: a as *mut u32,
-                    operation: b as c_int,
-                    value: c as u32,
-                    other: e as *mut u32,
-                    extra: f as u32,
-                };
-                futex.run(&call, d as *const timespec, in_libc)
-            }
-            libc::SYS_clock_gettime => {
-                let result = in_libc();
-                if result == 0 {
-                    super::clock::show(&call, a as c_int, &mut *(b as *mut timespec));
-                }
-                result
-            }
-            _ => in_libc(),
-        }
-    }
-);
-
-struct Futex {
-    word: *mut u32,
-    operation: c_int,
-    value: u32,
-    other: *mut u32,
+pub struct Futex {
+    pub word: *mut u32,
+    pub operation: c_int,
+    pub value: u32,
+    pub other: *mut u32,
     /// The bits to match, or the value to compare.
-    extra: u32,
+    pub extra: u32,
 }
 
 impl Futex {
     /// # Safety
     /// The futex and `time` must be valid for the operation.
-    unsafe fn run(
+    pub unsafe fn run(
         &self,
         call: &Call,
         time: *const timespec,
-        in_libc: impl FnOnce() -> c_long,
+        with_time: impl Fn(*const timespec) -> c_long,
     ) -> c_long {
+        let in_libc = || with_time(time);
         let (process, command) = (call.process(), self.operation & libc::FUTEX_CMD_MASK);
         let scheduled = process.config.serial || process.config.logical_clock;
         let waits = [
@@ -88,6 +54,12 @@ impl Futex {
             libc::FUTEX_WAIT_REQUEUE_PI,
         ]
         .contains(&command);
+        let may_be_shared = self.operation & libc::FUTEX_PRIVATE_FLAG == 0;
+        if scheduled && may_be_shared && call.thread.inside(|| memory::is_shared(self.word.addr()))
+        {
+            // SAFETY: the caller vouches for the time.
+            return unsafe { self.run_shared(call, waits, time, with_time) };
+        }
         if !process.config.serial && !call.thread.solo.get() && !process.uses_futexes.load(Relaxed)
         {
             process.uses_futexes.store(!scheduled, Relaxed);
@@ -123,14 +95,47 @@ impl Futex {
         }
     }
 
+    /// Leaves a futex that other processes can reach to the kernel.
+    ///
     /// # Safety
-    /// The word must be readable until this returns.
-    unsafe fn wait(&self, call: &Call, command: c_int, nanos: Option<u64>) -> c_long {
-        let clock = if self.operation & libc::FUTEX_CLOCK_REALTIME != 0 {
+    /// As for [`run`](Self::run).
+    unsafe fn run_shared(
+        &self,
+        call: &Call,
+        waits: bool,
+        time: *const timespec,
+        in_libc: impl FnOnce(*const timespec) -> c_long,
+    ) -> c_long {
+        if !waits {
+            call.note(Cause::ProcessShared);
+            return in_libc(time);
+        }
+        // SAFETY: the caller vouches for the time.
+        call.unordered(Cause::ProcessShared, || match unsafe { time.as_ref() } {
+            Some(length) if self.operation & libc::FUTEX_CMD_MASK == FUTEX_WAIT => {
+                let timeout = call.timeout_after(sys::to_nanos(length));
+                let result = in_libc(time);
+                call.catch_up(Some(&timeout));
+                result
+            }
+            Some(deadline) => call.until_kernel_deadline(self.clock(), deadline, |it| in_libc(&it)),
+            None => in_libc(time),
+        })
+    }
+
+    fn clock(&self) -> libc::clockid_t {
+        let is_always_real = self.operation & libc::FUTEX_CMD_MASK == libc::FUTEX_LOCK_PI;
+        if is_always_real || self.operation & libc::FUTEX_CLOCK_REALTIME != 0 {
             CLOCK_REALTIME
         } else {
             CLOCK_MONOTONIC
-        };
+        }
+    }
+
+    /// # Safety
+    /// The word must be readable until this returns.
+    unsafe fn wait(&self, call: &Call, command: c_int, nanos: Option<u64>) -> c_long {
+        let clock = self.clock();
         let timeout = nanos.map(|nanos| {
             if command == FUTEX_WAIT {
                 call.timeout_after(nanos)
@@ -143,6 +148,8 @@ impl Futex {
             // SAFETY: the caller vouches for the word.
             word: unsafe { AtomicU32::from_ptr(self.word) },
             private,
+            call: *call,
+            doubted: Cell::new(false),
         };
         let waiting = Waiting {
             timeout: timeout.as_ref(),
@@ -206,16 +213,28 @@ impl Futex {
 struct Ear<'a> {
     word: &'a AtomicU32,
     private: c_int,
+    call: Call,
+    doubted: Cell<bool>,
 }
 
 impl Lookout for Ear<'_> {
-    fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
+    fn sleep(&self, thread: &Thread, mut nanos: Option<u64>) -> Option<Cause> {
         /// The kernel's `struct futex_waitv`.
         #[repr(C)]
         struct Waiter(u64, *const AtomicU32, c_int, u32);
         const THIRTY_TWO_BITS: c_int = 2;
+        const DOUBT: u64 = 250 * sys::NANOS_PER_MILLI;
 
         let before = self.word.load(Relaxed);
+        if before != thread.mailbox.expected.load(Relaxed) {
+            // The wake-up may have come while this thread was not listening. Mostly it is only
+            // another thread's turn that is due, so this waits until nobody has one.
+            let is_idle = self.call.with_core(|scheduler, _| scheduler.is_idle());
+            if is_idle && self.doubted.replace(true) {
+                return Some(Cause::Futex);
+            }
+            nanos = Some(nanos.map_or(DOUBT, |nanos| nanos.min(DOUBT)));
+        }
         let waiters = [
             Waiter(
                 ASLEEP.into(),

@@ -9,21 +9,22 @@ use parrot_sched::Cause;
 use super::channel::{self, ChannelWait, Unfinished};
 use super::clock::timeval_nanos;
 use super::{errno, fail, set_errno};
-use crate::os::sys;
+use crate::os::file::File;
+use crate::os::{sanitizer, sys};
 use crate::runtime::call::Call;
 use crate::runtime::descriptors::{self, Kind};
 use crate::runtime::signals::Eintr;
 use crate::runtime::time::Timeout;
 
 wrap_with! {
-    fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { input(fd, hurry_if(length == 0)) }
-    fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { input(fd, hurry_if(length == 0)) }
-    fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { input(fd, hurry_if(count <= 0)) }
-    fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { input(fd, flags) }
-    fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { input(fd, flags) }
-    fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { input(fd, flags) }
-    fn __recvfrom_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { input(fd, flags) }
-    fn recvmsg(fd: c_int, message: *mut msghdr, flags: c_int) -> isize { input(fd, flags) }
+    fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { reading(fd, length) }
+    fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { reading(fd, length) }
+    fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { reading(fd, if (1..=libc::UIO_MAXIOV).contains(&count) { usize::MAX } else { 0 }) }
+    fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { receiving(fd, flags) }
+    fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { receiving(fd, flags) }
+    fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, flags) }
+    fn __recvfrom_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, flags) }
+    fn recvmsg(fd: c_int, message: *mut msghdr, flags: c_int) -> isize { receiving(fd, flags) }
     fn recvmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int, timeout: *mut timespec) -> c_int { unordered_transfer(fd) }
     fn sendmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int) -> c_int { unordered_transfer(fd) }
     fn connect(fd: c_int, address: *const sockaddr, size: socklen_t) -> c_int { on_network() }
@@ -60,7 +61,7 @@ wrap!(
     }
 
     fn send(call: Call, fd: c_int, buffer: *const c_void, length: usize, flags: c_int) -> isize {
-        output(
+        sending(
             &call,
             fd,
             message_of(&mut part(buffer, length), 1),
@@ -84,7 +85,7 @@ wrap!(
             msg_namelen: size,
             ..message_of(&mut part, 1)
         };
-        output(&call, fd, message, flags, || {
+        sending(&call, fd, message, flags, || {
             real(fd, buffer, length, flags, to, size)
         })
     }
@@ -93,7 +94,7 @@ wrap!(
         let Some(&copy) = message.as_ref() else {
             return real(fd, message, flags);
         };
-        output(&call, fd, copy, flags, || real(fd, message, flags))
+        sending(&call, fd, copy, flags, || real(fd, message, flags))
     }
 
     fn eventfd_read(call: Call, fd: c_int, value: *mut u64) -> c_int {
@@ -109,8 +110,31 @@ wrap!(
     }
 );
 
-fn hurry_if(returns_at_once: bool) -> c_int {
-    if returns_at_once { MSG_DONTWAIT } else { 0 }
+/// A read of `length` bytes, or of none if the kernel will refuse it at once.
+fn reading(call: &Call, fd: c_int, length: usize, work: impl Fn() -> isize) -> isize {
+    let returns_at_once = length == 0
+        || !call.is_alone()
+            && match descriptors::kind(fd) {
+                Kind::OwnEvent => length < size_of::<u64>(),
+                kind => kind == Kind::OwnEpoll,
+            };
+    input(
+        call,
+        fd,
+        if returns_at_once { MSG_DONTWAIT } else { 0 },
+        work,
+    )
+}
+
+fn receiving(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isize {
+    let returns_at_once = flags & (libc::MSG_OOB | libc::MSG_ERRQUEUE) != 0
+        || descriptors::is_known_own(fd) && descriptors::kind(fd) != Kind::OwnSocket;
+    input(
+        call,
+        fd,
+        flags | if returns_at_once { MSG_DONTWAIT } else { 0 },
+        work,
+    )
 }
 
 fn part(buffer: *const c_void, length: usize) -> iovec {
@@ -246,8 +270,10 @@ fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isiz
     }
     match descriptors::kind(fd) {
         Kind::File => call.in_order(descriptors::tag(fd), work),
-        // How the data arrives decides how many reads there are, so they take no turns.
-        Kind::Inherited => on_pipe(call, fd, work),
+        Kind::Inherited => {
+            call.before_reading_pipe(fd);
+            on_pipe(call, fd, work)
+        }
         kind if kind.is_own() && !call.thread.unordered.get() && flags & libc::MSG_WAITALL == 0 => {
             let timeout = socket_timeout(call, fd, kind, libc::SO_RCVTIMEO);
             let returns = || {
@@ -287,21 +313,81 @@ unsafe fn output(
         Kind::Inherited => work(),
         kind if kind.is_own() && !call.thread.unordered.get() => {
             // SAFETY: the caller vouches for the message.
-            unsafe { output_to_own(call, fd, kind, message, flags, work) }
+            unsafe { output_to_own(call, fd, kind, message, flags, &work) }
         }
         _ => unordered_transfer(call, fd, work),
     }
 }
 
-/// Runs a write on a blocking descriptor so that it stops short instead of blocking.
-fn without_blocking(fd: c_int, work: impl FnOnce() -> isize) -> isize {
-    let flags = status_flags(fd);
-    // SAFETY: takes no pointers.
-    let set = |flags: c_int| unsafe { syscall!(SYS_fcntl, fd, libc::F_SETFL, flags) };
-    set(flags | libc::O_NONBLOCK);
-    let result = work();
-    set(flags);
-    result
+/// # Safety
+/// As for `output`.
+unsafe fn sending(
+    call: &Call,
+    fd: c_int,
+    message: msghdr,
+    flags: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
+    if descriptors::is_known_own(fd) && descriptors::kind(fd) != Kind::OwnSocket {
+        // It fails at once, unless the kind is stale.
+        return call.changing_channel(work);
+    }
+    // SAFETY: the caller vouches for the message.
+    unsafe { output(call, fd, message, flags, work) }
+}
+
+/// Writes to a blocking pipe or eventfd, but stops short instead of blocking. Other threads may be
+/// using the descriptor, and must not find it non-blocking.
+///
+/// # Safety
+/// As for `writev`.
+unsafe fn write_without_blocking(
+    fd: c_int,
+    kind: Kind,
+    parts: *const iovec,
+    count: usize,
+) -> isize {
+    // SAFETY: the caller vouches for the parts.
+    let attempt = |fd: c_int, flags: c_int| unsafe {
+        syscall!(SYS_pwritev2, fd, parts, count, -1i64, 0, flags)
+    };
+    if sanitizer::checks_races() {
+        // SAFETY: writes nothing. The sanitizer orders the reader after this call.
+        unsafe { write::real(fd, parts.cast(), 0) };
+    }
+    let mut result = attempt(fd, libc::RWF_NOWAIT);
+    // Pipes take that flag from Linux 6.4 on.
+    if result == -libc::EOPNOTSUPP as isize {
+        let path = format!("/proc/thread-self/fd/{fd}");
+        let writes = status_flags(fd) & libc::O_ACCMODE != libc::O_RDONLY;
+        let twin = (kind == Kind::OwnPipe && writes)
+            .then(|| File::open(path.as_ref(), libc::O_WRONLY | libc::O_NONBLOCK).ok());
+        // SAFETY: the kernel has accepted the first part, and an eventfd's is one value.
+        let adds_one = || unsafe {
+            (*parts).iov_len == 8 && (*parts).iov_base.cast::<u64>().read_unaligned() == 1
+        };
+        result = match twin.flatten() {
+            Some(twin) => attempt(twin.fd(), 0),
+            None if !sys::any_ready(&channel::watching(fd, libc::POLLOUT)) && writes => {
+                -EAGAIN as isize
+            }
+            None if kind == Kind::OwnEvent && adds_one() => attempt(fd, 0),
+            None => {
+                let flags = status_flags(fd);
+                // SAFETY: takes no pointers.
+                let set = |flags: c_int| unsafe { syscall!(SYS_fcntl, fd, libc::F_SETFL, flags) };
+                set(flags | libc::O_NONBLOCK);
+                let result = attempt(fd, 0);
+                set(flags);
+                result
+            }
+        };
+    }
+    if result < 0 {
+        fail(-result as c_int)
+    } else {
+        result
+    }
 }
 
 /// # Safety
@@ -312,7 +398,7 @@ unsafe fn output_to_own(
     kind: Kind,
     message: msghdr,
     flags: c_int,
-    work: impl Fn() -> isize,
+    work: &dyn Fn() -> isize,
 ) -> isize {
     if !is_blocking(fd, flags) {
         call.test_cancel();
@@ -354,7 +440,12 @@ unsafe fn output_to_own(
             let count = if is_socket {
                 transfer(piece, flags | MSG_DONTWAIT)
             } else {
-                without_blocking(fd, || transfer(piece, 0))
+                let (parts, count) = (piece.as_ref())
+                    .map_or((message.msg_iov.cast_const(), message.msg_iovlen), |it| {
+                        (it, 1)
+                    });
+                // SAFETY: the caller vouches for the parts.
+                unsafe { write_without_blocking(fd, kind, parts, count) }
             };
             (count >= 0 || errno() != EAGAIN).then_some(count)
         };
@@ -362,6 +453,13 @@ unsafe fn output_to_own(
             Err(Unfinished::NotOwn) => unordered_transfer(call, fd, || transfer(piece, flags)),
             result => result.unwrap_or_else(failure),
         };
+        if count < 0 && errno() == libc::ENOTSOCK && is_socket {
+            // The socket was closed where we could not see it.
+            descriptors::forget(fd);
+            set_errno(errno_before);
+            // SAFETY: as above.
+            return unsafe { output(call, fd, message, flags, work) };
+        }
         if count < 0 && done == 0 {
             return count;
         }

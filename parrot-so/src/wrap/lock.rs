@@ -10,9 +10,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use libc::{EBUSY, EINVAL, ETIMEDOUT, clockid_t, timespec};
 use parrot_sched::{Cause, Key, Leasing, Op, Outcome, Patience};
 
-use crate::runtime::call::Call;
+use crate::runtime::call::{Call, Name};
 use crate::runtime::request::How;
 use crate::runtime::tag::{Identity, Space, address_key};
+use crate::runtime::thread;
 use crate::runtime::time::is_valid;
 
 /// How long the program will wait.
@@ -171,4 +172,12 @@ pub fn scheduler_knows_of_hold(call: &Call) -> bool {
         .known_holds
         .set(holds.saturating_sub(u32::from(!call.thread.unordered.get())));
     holds > 0 || !call.thread.unordered.get()
+}
+
+/// Begins an unlock that would pass through, if the scheduler knows of a hold. An allocator
+/// library's lock is ordered when it is a tail call, which seems to come from the program.
+#[cold]
+pub fn begin_release(name: &'static Name) -> Option<Call> {
+    thread::current().filter(|thread| thread.known_holds.get() > 0)?;
+    Call::begin_unusually(name)
 }

@@ -16,6 +16,7 @@ mod futex;
 mod hints;
 mod io;
 mod lock;
+mod lookup;
 mod mutex;
 mod once;
 pub mod openmp;
@@ -30,11 +31,12 @@ mod sleep;
 mod spinlock;
 mod stdio;
 mod stream;
+mod syscall;
 mod thread;
 
 use std::ffi::c_int;
 
-pub use stream::StreamLocks;
+use crate::runtime::call::Call;
 
 pub fn set_errno(error: c_int) {
     // SAFETY: the location is this thread's own.
@@ -54,4 +56,15 @@ fn fail<R: From<i8>>(error: c_int) -> R {
 /// Turns an error number or zero into a system call's result.
 fn check(error: c_int) -> c_int {
     if error == 0 { 0 } else { fail(error) }
+}
+
+/// Runs a call that gives -1 when something is used up, which a program may retry in a loop.
+fn retriable(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
+    let result = work();
+    if result == -1 {
+        let error = errno();
+        call.note_failure();
+        set_errno(error);
+    }
+    result
 }

@@ -5,11 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use libc::{CLOCK_REALTIME, clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
+use once_cell::race::OnceBool;
 use parrot_sched::{Key, Leasing, Op, Patience};
 
 use super::lock::{self, Untagged, Wait};
 use crate::os::sys;
-use crate::runtime::call::Call;
+use crate::runtime::call::{self, Call, Name};
 use crate::runtime::request::How;
 use crate::runtime::tag::Tag;
 
@@ -18,6 +19,8 @@ const TYPE: i32 = 3;
 const ROBUST: i32 = 16;
 const PRIORITY_INHERITING: i32 = 32;
 const SHARED: i32 = 128;
+const ELIDED: i32 = 256;
+const NEVER_ELIDED: i32 = 512;
 const DESTROYED: i32 = -1;
 
 /// glibc's `pthread_mutex_t`, which is part of its ABI, with our use of the spare bytes.
@@ -29,6 +32,7 @@ pub struct Mutex {
     users: AtomicI32,
     kind: AtomicI32,
     spins: [u8; 2],
+    // The next two bytes are `__elision`, which glibc uses only in an `ELIDED` mutex.
     /// glibc marks every robust mutex as shared, so this keeps what the program asked for.
     private_robust: AtomicBool,
     /// It was locked in order, not in a performance critical section. Guarded by the mutex.
@@ -84,10 +88,38 @@ wrap!(
         Mutex::at(mutex).lock(&call, Wait::until(clock, deadline))
     }
 
-    fn pthread_mutex_unlock(call: Call, mutex: *mut pthread_mutex_t) -> c_int {
-        Mutex::unlock(Mutex::at(mutex), &call)
+    fn pthread_mutex_destroy(call: Call, mutex: *mut pthread_mutex_t) -> c_int {
+        let error = real(mutex);
+        if error == libc::EBUSY {
+            call.note_failure();
+        }
+        error
     }
 );
+
+real! {
+    fn pthread_mutex_unlock(mutex: *mut pthread_mutex_t) -> c_int;
+}
+
+export!(
+    fn pthread_mutex_unlock(call: Option<Call>, mutex: *mut pthread_mutex_t) -> c_int {
+        Mutex::at(mutex).unlock_from_anywhere(call, &NAME)
+    }
+);
+
+/// Whether glibc elides locks with hardware transactions, which takes a tunable to turn on.
+fn elides_locks() -> bool {
+    static ELIDES: OnceBool = OnceBool::new();
+    ELIDES.get_or_init(|| {
+        let mut sample = libc::PTHREAD_MUTEX_INITIALIZER;
+        // SAFETY: the mutex is initialized, and nobody else knows of it.
+        unsafe {
+            pthread_mutex_lock::real(&mut sample);
+            pthread_mutex_unlock::real(&mut sample);
+            Mutex::at(&mut sample).kind() & ELIDED != 0
+        }
+    })
+}
 
 impl Mutex {
     /// # Safety
@@ -110,7 +142,7 @@ impl Mutex {
 
     #[inline(always)]
     pub fn tag(&self) -> Option<&Tag> {
-        (self.kind() & (ROBUST | SHARED) == 0).then_some(&self.tag)
+        (self.kind() & (ROBUST | SHARED | ELIDED) == 0).then_some(&self.tag)
     }
 
     pub fn is_robust(&self) -> bool {
@@ -200,11 +232,19 @@ impl Mutex {
 
     #[inline(never)]
     fn lock_slowly(&self, call: &Call, wait: Wait) -> c_int {
+        if self.kind() == libc::PTHREAD_MUTEX_NORMAL && elides_locks() {
+            let _ = (self.kind).compare_exchange(
+                libc::PTHREAD_MUTEX_NORMAL,
+                NEVER_ELIDED,
+                Relaxed,
+                Relaxed,
+            );
+        }
         let tag = self.tag();
         let key = match tag {
             Some(tag) => tag.identity.key_for(call),
             None if self.kind() == DESTROYED => return self.really_lock(wait),
-            None if self.private_robust.load(Relaxed) => self.untagged().key(),
+            None if self.is_robust() && self.private_robust.load(Relaxed) => self.untagged().key(),
             None => return lock::shared(call, wait, |wait| self.really_lock(wait)),
         };
         if call.thread.unordered.get() {
@@ -283,7 +323,7 @@ impl Mutex {
             return None;
         }
         self.tag().map_or_else(
-            || Some(self.untagged().key()),
+            || self.is_robust().then(|| self.untagged().key()),
             |tag| tag.identity.known_key(),
         )
     }
@@ -294,8 +334,37 @@ impl Mutex {
         self.held_in_order.store(false, Relaxed);
     }
 
+    /// Counts a condition's waiter as a user, as glibc does, which makes destroying it fail. The
+    /// caller holds the mutex.
+    pub fn count_waiter(&self, change: i32) {
+        self.users
+            .store(self.users.load(Relaxed).wrapping_add(change), Relaxed);
+    }
+
+    /// Unlocks it, also for a caller that passes through, although the lock was in order.
     #[inline(always)]
-    pub fn unlock(&self, call: &Call) -> c_int {
+    pub fn unlock_from_anywhere(&self, call: Option<Call>, name: &'static Name) -> c_int {
+        match call {
+            Some(call) => self.unlock(&call),
+            None if self.key_to_release().is_none() => self.really_unlock(),
+            None => self.unlock_unusually(name),
+        }
+    }
+
+    #[cold]
+    fn unlock_unusually(&self, name: &'static Name) -> c_int {
+        if let Some(call) = Call::begin_unusually(name) {
+            return self.unlock(&call);
+        }
+        let key = self.key_to_release();
+        self.disown();
+        let error = self.really_unlock();
+        call::wake_from_outside(name, |_| key.map(|key| Op::Unlock { key }));
+        error
+    }
+
+    #[inline(always)]
+    fn unlock(&self, call: &Call) -> c_int {
         let Some(key) = self.key_to_release().filter(|_| self.can_unlock(call)) else {
             return self.really_unlock();
         };

@@ -8,10 +8,12 @@ use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use parrot_sched::{Cause, Key, Leasing, Op, Patience};
+use parrot_sched::{Cause, Leasing, Op, Patience};
 
 use super::lock::Untagged;
+use crate::os::sanitizer;
 use crate::runtime::call::Call;
+use crate::runtime::cancel;
 use crate::runtime::request::How;
 
 // glibc's bits. It ignores the rest once the work is done.
@@ -30,17 +32,6 @@ wrap!(
     }
 );
 
-/// Unlocks even if the routine throws or is cancelled.
-struct Held(Call, Key);
-
-impl Drop for Held {
-    fn drop(&mut self) {
-        self.0
-            .end()
-            .ask_patiently(|| Op::Unlock { key: self.1 }, How::default());
-    }
-}
-
 /// # Safety
 /// As for `pthread_once`.
 pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
@@ -55,9 +46,11 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
     let state = word.load(Acquire);
     let is_past = u64::from(state >> TURN_SHIFT) <= turns().min(LAST_TURN - 1);
     if state & DONE != 0 && (is_past || thread.unordered.get()) {
+        sanitizer::acquire(control);
         return;
     }
-    if thread.solo.get() {
+    // ThreadSanitizer's own version gives the word's values other meanings.
+    if thread.solo.get() && !sanitizer::checks_races() {
         in_libc();
         return;
     }
@@ -69,19 +62,24 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
         robust: false,
     };
     call.ask_patiently(|| lock, How::default());
-    let _held = Held(*call, key);
-    match word.load(Acquire) {
-        state if state & DONE != 0 => {}
+    let unlock = || {
+        _ = call
+            .end()
+            .ask_patiently(|| Op::Unlock { key }, How::default())
+    };
+    cancel::with_clean_up(unlock, || match word.load(Acquire) {
+        state if state & DONE != 0 => sanitizer::acquire(control),
         // It began while there was only one thread.
         state if state & IN_PROGRESS != 0 => drop(call.unordered(Cause::Futex, in_libc)),
         _ => {
             // SAFETY: as above.
             unsafe { routine() };
             call.ask_patiently(|| Op::Pause, How::keeping_turn());
+            sanitizer::release(control);
             word.store(
                 (turns().min(LAST_TURN) as u32) << TURN_SHIFT | DONE,
                 Release,
             );
         }
-    }
+    });
 }

@@ -86,6 +86,7 @@ wrap!(
         time: *mut timeval,
     ) -> c_int {
         if call.is_alone()
+            || count < 0
             || time
                 .as_ref()
                 .is_some_and(|time| time.tv_sec < 0 || time.tv_usec < 0)
@@ -120,7 +121,7 @@ wrap!(
         time: *const timespec,
         mask: *const sigset_t,
     ) -> c_int {
-        let Some(nanos) = from_timespec(time).filter(|_| !call.is_alone()) else {
+        let Some(nanos) = from_timespec(time).filter(|_| !call.is_alone() && count >= 0) else {
             return real(count, read, write, except, time, mask);
         };
         let (timeout, hurried) = timeout_of(&call, nanos);
@@ -141,7 +142,7 @@ wrap!(
         most: c_int,
         millis: c_int,
     ) -> c_int {
-        await_epoll(&call, epoll, from_millis(millis), false, |nanos| {
+        await_epoll(&call, epoll, most, from_millis(millis), false, |nanos| {
             real(epoll, events, most, to_millis(nanos))
         })
     }
@@ -157,6 +158,7 @@ wrap!(
         await_epoll(
             &call,
             epoll,
+            most,
             from_millis(millis),
             !mask.is_null(),
             |nanos| real(epoll, events, most, to_millis(nanos), mask),
@@ -174,7 +176,7 @@ wrap!(
         let Some(nanos) = from_timespec(time) else {
             return real(epoll, events, most, time, mask);
         };
-        await_epoll(&call, epoll, nanos, !mask.is_null(), |nanos| {
+        await_epoll(&call, epoll, most, nanos, !mask.is_null(), |nanos| {
             real(
                 epoll,
                 events,
@@ -309,7 +311,8 @@ unsafe fn poll_set(
     mask: *const sigset_t,
     in_libc: impl FnOnce() -> c_int,
 ) -> c_int {
-    if call.is_alone() || count > 0 && fds.is_null() {
+    // No limit on descriptors is higher, and the kernel refuses a count above the limit.
+    if call.is_alone() || count > 1 << 30 || count > 0 && fds.is_null() {
         return in_libc();
     }
     let watched = if count == 0 {
@@ -412,11 +415,15 @@ unsafe fn select_sets(
 fn await_epoll(
     call: &Call,
     epoll: c_int,
+    most: c_int,
     nanos: Option<u64>,
     masks_signals: bool,
     wait: impl Fn(Option<u64>) -> c_int,
 ) -> c_int {
-    if call.is_alone() {
+    let is_refused = || {
+        most <= 0 || descriptors::is_known_own(epoll) && descriptors::kind(epoll) != Kind::OwnEpoll
+    };
+    if call.is_alone() || is_refused() {
         return wait(nanos);
     }
     let (timeout, hurried) = timeout_of(call, nanos);

@@ -5,7 +5,8 @@ use std::ffi::{c_char, c_int, c_long, c_uint, c_void};
 use libc::{CLOCK_REALTIME, pid_t, timespec};
 use parrot_sched::Cause;
 
-use super::fail;
+use super::{fail, retriable};
+use crate::os::sys;
 use crate::runtime::call::Call;
 use crate::runtime::descriptors;
 use crate::runtime::thread::UNMANAGED;
@@ -13,10 +14,6 @@ use crate::runtime::thread::UNMANAGED;
 type Pointer = *mut c_void;
 
 wrap_with! {
-    fn fork() -> pid_t { starting_child() }
-    fn posix_spawn(pid: *mut pid_t, path: Pointer, actions: Pointer, attributes: Pointer, arguments: Pointer, environment: Pointer) -> c_int { starting_child() }
-    fn posix_spawnp(pid: *mut pid_t, file: Pointer, actions: Pointer, attributes: Pointer, arguments: Pointer, environment: Pointer) -> c_int { starting_child() }
-
     fn wait(status: *mut c_int) -> pid_t { awaiting(Cause::Child) }
     fn waitpid(pid: pid_t, status: *mut c_int, options: c_int) -> pid_t { awaiting(Cause::Child) }
     fn waitid(kind: c_int, id: c_uint, info: Pointer, options: c_int) -> c_int { awaiting(Cause::Child) }
@@ -34,10 +31,52 @@ wrap_with! {
 
     fn _exit(status: c_int) { ending() }
     fn _Exit(status: c_int) { ending() }
-    fn quick_exit(status: c_int) { ending() }
+}
+
+wrap_before! {
+    _Fork __fork forkpty daemon clone wordexp pidfd_spawn pidfd_spawnp => |_, _| descriptors::share_own_channels();
 }
 
 wrap!(
+    fn fork(call: Call) -> pid_t {
+        starting_child(&call, || retriable(&call, || real()))
+    }
+
+    fn posix_spawn(
+        call: Call,
+        pid: *mut pid_t,
+        path: Pointer,
+        actions: Pointer,
+        attributes: Pointer,
+        arguments: Pointer,
+        environment: Pointer,
+    ) -> c_int {
+        let linked = self::posix_spawn::linked_from(call.return_address());
+        spawning(&call, || {
+            linked(pid, path, actions, attributes, arguments, environment)
+        })
+    }
+
+    fn posix_spawnp(
+        call: Call,
+        pid: *mut pid_t,
+        file: Pointer,
+        actions: Pointer,
+        attributes: Pointer,
+        arguments: Pointer,
+        environment: Pointer,
+    ) -> c_int {
+        let linked = self::posix_spawnp::linked_from(call.return_address());
+        spawning(&call, || {
+            linked(pid, file, actions, attributes, arguments, environment)
+        })
+    }
+
+    fn quick_exit(call: Call, status: c_int) {
+        let linked = self::quick_exit::linked_from(call.return_address());
+        ending(&call, || linked(status));
+    }
+
     fn system(call: Call, command: *const c_char) -> c_int {
         starting_child(&call, || awaiting(&call, Cause::Child, || real(command)))
     }
@@ -91,6 +130,14 @@ fn starting_child<R>(_call: &Call, work: impl FnOnce() -> R) -> R {
     work()
 }
 
+fn spawning(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
+    let error = starting_child(call, work);
+    if error != 0 {
+        call.note_failure();
+    }
+    error
+}
+
 fn awaiting<R>(call: &Call, cause: Cause, work: impl FnOnce() -> R) -> R {
     call.outside(cause, false, work)
 }
@@ -119,39 +166,44 @@ fn ending(call: &Call, work: impl FnOnce()) {
 }
 
 /// The child runs on this thread's memory, so it must not touch the runtime at all: the thread
-/// counts as unmanaged until the parent resumes. The child also reuses the stack, which is why
-/// the return address waits in a register.
+/// counts as unmanaged until the parent resumes, and signals wait until it is managed again. The
+/// child also reuses the stack, which is why the return address waits in a register.
 #[unsafe(naked)]
 #[unsafe(no_mangle)]
 unsafe extern "C" fn vfork() -> pid_t {
-    extern "C" fn prepare() {
+    extern "C" fn prepare() -> u64 {
         descriptors::share_own_channels();
+        sys::mask_signals(libc::SIG_BLOCK, u64::MAX)
     }
-    extern "C" fn failed(error: c_int) -> pid_t {
-        fail(error)
+    extern "C-unwind" fn finish(result: pid_t, mask: u64) -> pid_t {
+        sys::mask_signals(libc::SIG_SETMASK, mask);
+        if result < 0 { fail(-result) } else { result }
     }
     std::arch::naked_asm!(
         "push rax",
         "call {prepare}",
-        "pop rax",
+        "pop rsi",
+        "mov rsi, rax",
         "mov r8, qword ptr [rip + parrot_tls@GOTTPOFF]",
-        "mov rsi, qword ptr fs:[r8]",
+        "mov rdx, qword ptr fs:[r8]",
         "mov qword ptr fs:[r8], {unmanaged}",
-        "pop rdi",
+        "pop r9",
         "mov eax, {vfork}",
         "syscall",
-        "push rdi",
+        "push r9",
+        "mov edi, eax",
         "test eax, eax",
         "jz 2f",
-        "mov qword ptr fs:[r8], rsi",
-        "jns 2f",
-        "neg eax",
-        "mov edi, eax",
-        "jmp {failed}",
-        "2:",
-        "ret",
+        "mov qword ptr fs:[r8], rdx",
+        "jmp {finish}",
+        // The child shares a shadow stack too, and must leave the parent's entry on it.
+        "2: push rax",
+        "call {finish}",
+        "pop rcx",
+        "pop rcx",
+        "jmp rcx",
         prepare = sym prepare,
-        failed = sym failed,
+        finish = sym finish,
         unmanaged = const UNMANAGED,
         vfork = const libc::SYS_vfork,
     )

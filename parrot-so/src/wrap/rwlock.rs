@@ -83,15 +83,24 @@ wrap!(
     ) -> c_int {
         RwLock::at(lock).lock(&call, Access::Write, Wait::until(clock, deadline))
     }
+);
 
-    fn pthread_rwlock_unlock(call: Call, lock: *mut pthread_rwlock_t) -> c_int {
+real! {
+    fn pthread_rwlock_unlock(lock: *mut pthread_rwlock_t) -> c_int;
+}
+
+export!(
+    fn pthread_rwlock_unlock(call: Option<Call>, lock: *mut pthread_rwlock_t) -> c_int {
         let known = RwLock::at(lock);
         let key = known
             .identity
             .known_key()
             .filter(|_| known.shared.load(Relaxed) == 0);
-        let error = real(lock);
-        if let Some(key) = key.filter(|_| lock::scheduler_knows_of_hold(&call)) {
+        let call = call.or_else(|| key.and_then(|_| lock::begin_release(&NAME)));
+        let error = self::pthread_rwlock_unlock::real(lock);
+        if let Some((key, call)) = key.zip(call)
+            && lock::scheduler_knows_of_hold(&call)
+        {
             call.post(Op::RwUnlock { key });
         }
         error

@@ -2,14 +2,15 @@
 
 use std::ffi::{c_int, c_uint};
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use libc::{CLOCK_REALTIME, clockid_t, sem_t, timespec};
 use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::lock::{self, Wait};
 use super::{check, errno, fail};
-use crate::runtime::call::Call;
+use crate::runtime::call::{self, Call, Name};
+use crate::runtime::process::Process;
 use crate::runtime::request::How;
 use crate::runtime::signals::Eintr;
 use crate::runtime::tag::Identity;
@@ -20,7 +21,8 @@ struct Semaphore {
     value: AtomicU32,
     waiters: AtomicU32,
     shared: AtomicU32,
-    padding: AtomicU32,
+    /// A hash of its address when it got its identity. A copy elsewhere needs one of its own.
+    home: AtomicU32,
     identity: Identity,
     /// The value when it got its identity.
     initial: AtomicU32,
@@ -30,6 +32,7 @@ const _: () = assert!(size_of::<Semaphore>() == size_of::<sem_t>());
 
 real! {
     fn sem_init(semaphore: *mut sem_t, shared: c_int, value: c_uint) -> c_int;
+    fn sem_post(semaphore: *mut sem_t) -> c_int;
 }
 
 export!(
@@ -37,6 +40,23 @@ export!(
         let result = self::sem_init::real(semaphore, shared, value);
         if result == 0 {
             Semaphore::at(semaphore).identity.reset();
+        }
+        result
+    }
+
+    fn sem_post(call: Option<Call>, semaphore: *mut sem_t) -> c_int {
+        let (known, really) = (Semaphore::at(semaphore), || self::sem_post::real(semaphore));
+        if known.is_shared() {
+            call.inspect(|call| call.note(Cause::ProcessShared));
+            return really();
+        }
+        let Some(call) = call.or_else(|| Call::begin_unusually(&NAME)) else {
+            return known.post_from_outside(&NAME, really);
+        };
+        let (key, initial) = known.identify(&call);
+        let result = really();
+        if result == 0 {
+            call.post(Op::SemPost { key, initial });
         }
         result
     }
@@ -52,33 +72,20 @@ wrap!(
         real(semaphore)
     }
 
-    fn sem_post(call: Call, semaphore: *mut sem_t) -> c_int {
-        if Semaphore::at(semaphore).is_shared() {
-            call.note(Cause::ProcessShared);
-            return real(semaphore);
-        }
-        let (key, initial) = Semaphore::at(semaphore).identify(&call);
-        let result = real(semaphore);
-        if result == 0 {
-            call.post(Op::SemPost { key, initial });
-        }
-        result
-    }
-
-    fn sem_wait(call: Call, semaphore: *mut sem_t) -> c_int {
+    fn sem_wait(call: AnyCall, semaphore: *mut sem_t) -> c_int {
         Semaphore::at(semaphore).wait(&call, Wait::Forever)
     }
 
-    fn sem_trywait(call: Call, semaphore: *mut sem_t) -> c_int {
+    fn sem_trywait(call: AnyCall, semaphore: *mut sem_t) -> c_int {
         Semaphore::at(semaphore).wait(&call, Wait::Never)
     }
 
-    fn sem_timedwait(call: Call, semaphore: *mut sem_t, deadline: *const timespec) -> c_int {
+    fn sem_timedwait(call: AnyCall, semaphore: *mut sem_t, deadline: *const timespec) -> c_int {
         Semaphore::at(semaphore).wait(&call, Wait::until(CLOCK_REALTIME, deadline))
     }
 
     fn sem_clockwait(
-        call: Call,
+        call: AnyCall,
         semaphore: *mut sem_t,
         clock: clockid_t,
         deadline: *const timespec,
@@ -86,7 +93,7 @@ wrap!(
         Semaphore::at(semaphore).wait(&call, Wait::until(clock, deadline))
     }
 
-    fn sem_getvalue(call: Call, semaphore: *mut sem_t, value: *mut c_int) -> c_int {
+    fn sem_getvalue(call: AnyCall, semaphore: *mut sem_t, value: *mut c_int) -> c_int {
         if Semaphore::at(semaphore).is_shared() {
             call.note(Cause::ProcessShared);
             return real(semaphore, value);
@@ -113,18 +120,38 @@ impl Semaphore {
         self.shared.load(Relaxed) != 0
     }
 
+    fn home(&self) -> u32 {
+        ((std::ptr::from_ref(self).addr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+    }
+
+    fn is_known_to(&self, process: &Process) -> bool {
+        self.home.load(Acquire) == self.home() && self.identity.number() >= process.first_object
+    }
+
     /// Its key, and the value that the scheduler starts from.
     fn identify(&self, call: &Call) -> (Key, u32) {
-        let is_new = || self.identity.number() < call.process().first_object;
-        if is_new() {
+        if !self.is_known_to(call.process()) {
             call.with_core(|_, _| {
-                if is_new() {
+                if !self.is_known_to(call.process()) {
                     self.initial.store(self.value.load(Relaxed), Relaxed);
                     self.identity.renew(call);
+                    self.home.store(self.home(), Release);
                 }
             });
         }
         (self.identity.key_for(call), self.initial.load(Acquire))
+    }
+
+    fn post_from_outside(&self, name: &'static Name, really: impl FnOnce() -> c_int) -> c_int {
+        let mut result = 0;
+        call::wake_from_outside(name, |process| {
+            let is_known = process.is_some_and(|process| self.is_known_to(process));
+            let (key, initial) = (self.identity.known_key(), self.initial.load(Acquire));
+            result = really();
+            key.filter(|_| is_known && result == 0)
+                .map(|key| Op::SemPost { key, initial })
+        });
+        result
     }
 
     fn really_wait(&self, wait: Wait) -> c_int {

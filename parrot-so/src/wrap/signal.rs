@@ -32,15 +32,26 @@ export!(
 wrap_with! {
     fn signal(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
     fn bsd_signal(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
+    fn ssignal(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
     fn sysv_signal(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
     fn __sysv_signal(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
     fn sigset(number: c_int, handler: sighandler_t) -> sighandler_t { installing(number) }
 
     fn kill(pid: pid_t, number: c_int) -> c_int { sending_to_process(pid, number) }
     fn sigqueue(pid: pid_t, number: c_int, value: usize) -> c_int { sending_to_process(pid, number) }
-    fn pthread_kill(handle: pthread_t, number: c_int) -> c_int { sending_to_thread(handle, number) }
     fn pthread_sigqueue(handle: pthread_t, number: c_int, value: usize) -> c_int { sending_to_thread(handle, number) }
 }
+
+wrap!(
+    fn pthread_kill(call: Call, handle: pthread_t, number: c_int) -> c_int {
+        let linked = self::pthread_kill::linked_from(call.return_address());
+        if number == 0 {
+            // Old programs poll in this way for a thread's end.
+            call.note_failure();
+        }
+        sending_to_thread(&call, handle, number, || linked(handle, number))
+    }
+);
 
 /// Lets libc choose the flags, then puts the trampoline in front.
 fn installing(call: &Call, number: c_int, work: impl FnOnce() -> sighandler_t) -> sighandler_t {

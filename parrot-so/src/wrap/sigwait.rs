@@ -6,14 +6,14 @@ use std::ffi::c_int;
 use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{EAGAIN, EINTR, siginfo_t, sigset_t, timespec};
-use parrot_sched::{Cause, Key, Leasing, Op, Outcome};
+use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::{fail, poll};
 use crate::os::sys::{self, signal_bit};
 use crate::runtime::call::Call;
 use crate::runtime::handoff::{Lookout, Waiting};
 use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
+use crate::runtime::signals::{self, Eintr};
 use crate::runtime::tag::{Space, address_key};
 use crate::runtime::thread::Thread;
 use crate::runtime::time::Timeout;
@@ -105,19 +105,22 @@ fn hand_over(result: Result<siginfo_t, c_int>, destination: Option<&mut siginfo_
     info.si_signo
 }
 
-/// Waits for a handler to run under `mask`. The signals that it lets in are accepted first, and
-/// then queued again, so that they are delivered in the thread's turn.
+/// Waits for a handler to run under `mask`. The signals that it lets in stay blocked until one is
+/// pending, so that they are delivered in the thread's turn.
 fn suspend(call: &Call, mask: u64) -> c_int {
     let _blocked = Blocked::new(!RESERVED);
     loop {
-        let Ok(info) = accept(call, !mask & !RESERVED, None, Eintr::Always) else {
+        let Ok(taken) = await_signal(call, !mask & !RESERVED, None, Eintr::Always, false) else {
             return fail(EINTR);
         };
-        sys::queue_signal(sys::tid(), &info);
+        taken.inspect(|info| call.thread.requeued.put_back(info));
         let at_once = sys::to_timespec(0);
         // SAFETY: the time and the mask are live. This delivers what is pending, and returns.
-        let deliver =
-            || unsafe { syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8) };
+        let deliver = || unsafe {
+            let result = syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8);
+            signals::let_sanitizer_deliver();
+            result
+        };
         if call.thread.handled.expecting(deliver) == -EINTR as isize {
             return fail(EINTR);
         }
@@ -148,6 +151,19 @@ fn accept(
     timeout: Option<&Timeout>,
     eintr: Eintr,
 ) -> Result<siginfo_t, c_int> {
+    let taken = await_signal(call, set, timeout, eintr, true)?;
+    call.thread.heard_outside.set(true);
+    Ok(taken.expect("the wait takes its signal"))
+}
+
+/// Waits for a signal of `set`. Unless the wait `takes` it, one that is pending may be left so.
+fn await_signal(
+    call: &Call,
+    set: u64,
+    timeout: Option<&Timeout>,
+    eintr: Eintr,
+    takes: bool,
+) -> Result<Option<siginfo_t>, c_int> {
     let _blocked = Blocked::new(set);
     let listener = Listener {
         set,
@@ -164,24 +180,28 @@ fn accept(
         call.take_turn();
         if listener.taken.get().is_none() {
             call.test_cancel();
-            listener.take(&sys::to_timespec(0));
+            if takes {
+                listener.take(call.thread, &sys::to_timespec(0));
+            } else if sys::pending_signals() & set != 0 {
+                call.pass_turn();
+                return Ok(None);
+            }
         }
         let error = if timed_out {
             Some(EAGAIN)
         } else {
             call.thread.handled.interrupt(eintr).then_some(EINTR)
         };
-        if let Some(result) = listener.taken.get().map(Ok).or(error.map(Err)) {
+        if let Some(result) = listener
+            .taken
+            .get()
+            .map(|it| Ok(Some(it)))
+            .or(error.map(Err))
+        {
             call.pass_turn();
             return result;
         }
-        let wait = Op::Wait {
-            key: waiters(),
-            patience: call.patience(timeout),
-            mutex: None,
-            leasing: Leasing::Never,
-            robust: false,
-        };
+        let wait = Op::bare_wait(waiters(), call.patience(timeout));
         timed_out = call.ask(
             wait,
             How {
@@ -199,7 +219,7 @@ struct Listener {
 }
 
 impl Listener {
-    fn take(&self, timeout: *const timespec) {
+    fn take(&self, thread: &Thread, timeout: *const timespec) {
         // SAFETY: zeroes are a valid `siginfo_t`, and the kernel checks the timeout's address.
         unsafe {
             let mut info: siginfo_t = std::mem::zeroed();
@@ -211,6 +231,7 @@ impl Listener {
                 8
             ) > 0
             {
+                thread.requeued.restore_order(&mut info);
                 self.taken.set(Some(info));
             }
         }
@@ -226,9 +247,10 @@ impl Lookout for Listener {
         let time = sys::to_timespec(nanos.unwrap_or(i64::MAX as u64 / 2));
         thread.call_timeout[0].store(time.tv_sec as u64, Relaxed);
         thread.call_timeout[1].store(time.tv_nsec as u64, Relaxed);
-        if thread.mailbox.lie_down_in_call(thread.tid.load(Relaxed)) {
-            self.take(thread.call_timeout.as_ptr().cast());
-        }
+        let sleep = || self.take(thread, thread.call_timeout.as_ptr().cast());
+        thread
+            .mailbox
+            .sleep_in_call(thread.tid.load(Relaxed), sleep);
         self.taken.get().map(|_| Cause::Signal)
     }
 }

@@ -6,7 +6,7 @@ use std::ffi::{c_char, c_int, c_uint, c_void};
 use libc::{FILE, wchar_t};
 
 use super::io;
-use super::stream::{reading, writing};
+use super::stream::{before_query, before_reading, before_writing, reading, writing};
 use crate::runtime::call::Call;
 use crate::runtime::descriptors::{self, Kind};
 
@@ -83,4 +83,24 @@ wrap_variadic! {
     __fwprintf_chk(stream: Stream, level: c_int, format: WideText) in "rcx" => __vfwprintf_chk { writing(stream) }
     __isoc99_scanf(format: Text) in "rsi" => __isoc99_vscanf { reading(stdin) }
     __isoc99_fscanf(stream: Stream, format: Text) in "rdx" => __isoc99_vfscanf { reading(stream) }
+}
+
+// These take no turn of their own, so that a program keeps its schedule whichever of them its
+// version of glibc makes it call.
+wrap_before! {
+    warn warnx vwarn vwarnx error error_at_line psignal psiginfo herror => |call, _| before_writing(call, stderr);
+    putw => |call, arguments| before_writing(call, arguments[1] as Stream);
+
+    scanf vscanf wscanf vwscanf __isoc99_wscanf __isoc99_vwscanf
+    __isoc23_scanf __isoc23_vscanf __isoc23_wscanf __isoc23_vwscanf
+    getwchar gets __gets_chk => |call, _| before_reading(call, stdin);
+    fscanf vfscanf fwscanf vfwscanf __isoc99_fwscanf __isoc99_vfwscanf
+    __isoc23_fscanf __isoc23_vfscanf __isoc23_fwscanf __isoc23_vfwscanf
+    getw getwc fgetwc => |call, arguments| before_reading(call, arguments[0] as Stream);
+    fgetws => |call, arguments| before_reading(call, arguments[2] as Stream);
+    __fgetws_chk => |call, arguments| before_reading(call, arguments[3] as Stream);
+
+    feof ferror clearerr rewind fseek fseeko fseeko64 ftell ftello ftello64
+    fgetpos fgetpos64 fsetpos fsetpos64 => |call, arguments| before_query(call, arguments[0] as Stream);
+    ungetc ungetwc => |call, arguments| before_query(call, arguments[1] as Stream);
 }

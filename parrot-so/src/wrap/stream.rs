@@ -1,49 +1,29 @@
-//! Putting calls on a stdio stream in order, and `flockfile`.
-//!
-//! libc locks each stream itself, where an interposer cannot see. A thread that waited there for
-//! a stream whose holder is waiting for its turn would stall, so it waits in the scheduler.
+//! Putting calls on a stdio stream in order, and locking, closing and reopening streams.
 
-use std::ffi::c_int;
-use std::sync::atomic::AtomicUsize;
+use std::ffi::{c_char, c_int};
 use std::sync::atomic::Ordering::Relaxed;
 
 use libc::FILE;
-use parrot_sched::{Cause, Leasing, Op, Patience, ThreadId};
+use parrot_sched::{Cause, Lease};
 
 use super::io;
-use crate::os::lock::Lock;
 use crate::runtime::call::Call;
 use crate::runtime::descriptors::{self, Kind};
-use crate::runtime::request::How;
-use crate::runtime::tag::{Space, address_key};
-
-/// The streams that `flockfile` holds. They change only under the stream's passing lock.
-#[derive(Default)]
-pub struct StreamLocks {
-    count: AtomicUsize,
-    held: Lock<Vec<Held>>,
-}
-
-struct Held {
-    stream: *mut FILE,
-    owner: ThreadId,
-    depth: u32,
-    wanted: bool,
-}
 
 wrap!(
     fn flockfile(call: Call, stream: *mut FILE) {
         when_free(&call, stream, || {
             real(stream);
-            note_locked(&call, stream);
+            call.note_stream_locked(stream, descriptor_of(stream));
         });
     }
 
     fn ftrylockfile(call: Call, stream: *mut FILE) -> c_int {
-        call.in_order(descriptors::tag(descriptor_of(stream)), || {
+        let fd = descriptor_of(stream);
+        call.in_order(descriptors::tag(fd), || {
             let result = real(stream);
             if result == 0 {
-                note_locked(&call, stream);
+                call.note_stream_locked(stream, fd);
             }
             result
         })
@@ -51,13 +31,7 @@ wrap!(
 
     fn funlockfile(call: Call, stream: *mut FILE) {
         call.in_order(descriptors::tag(descriptor_of(stream)), || {
-            let wanted = note_unlocked(&call, stream);
-            real(stream);
-            if wanted {
-                call.post(Op::Broadcast {
-                    key: address_key(Space::Runtime, stream),
-                });
-            }
+            call.release_stream(stream, false, || real(stream));
         });
     }
 
@@ -65,15 +39,39 @@ wrap!(
         let fd = descriptor_of(stream);
         writing(&call, stream, || {
             descriptors::forget(fd);
-            real(stream)
+            call.release_stream(stream, true, || real(stream))
         })
     }
 
     fn pclose(call: Call, stream: *mut FILE) -> c_int {
         descriptors::forget(descriptor_of(stream));
-        call.outside(Cause::Child, false, || real(stream))
+        call.release_stream(stream, true, || {
+            call.outside(Cause::Child, false, || real(stream))
+        })
     }
 );
+
+wrap_with! {
+    fn freopen(path: *const c_char, mode: *const c_char, stream: *mut FILE) -> *mut FILE { reopening(stream) }
+    fn freopen64(path: *const c_char, mode: *const c_char, stream: *mut FILE) -> *mut FILE { reopening(stream) }
+}
+
+/// # Safety
+/// The stream must be open.
+unsafe fn reopening(call: &Call, stream: *mut FILE, work: impl FnOnce() -> *mut FILE) -> *mut FILE {
+    // SAFETY: the caller vouches for the stream.
+    let fd = unsafe { descriptor_of(stream) };
+    let was_own = descriptors::is_known_own(fd);
+    // SAFETY: as above.
+    unsafe { before_query(call, stream) };
+    let result = work();
+    // Its tag stays, since other threads may be waiting to print.
+    descriptors::forget_kind(fd);
+    if was_own {
+        call.changing_channel(|| ());
+    }
+    result
+}
 
 /// The stream's descriptor; negative for a stream in memory, and for none.
 ///
@@ -81,13 +79,26 @@ wrap!(
 /// The stream must be null or open.
 #[inline(always)]
 pub unsafe fn descriptor_of(stream: *mut FILE) -> c_int {
-    // The place of `_fileno`, which is part of glibc's ABI. `fileno` would set errno.
+    // The place of `_fileno`, and the flag without which it is not even set. Both are part of
+    // glibc's ABI. `fileno` would set errno.
     const FILENO: usize = 112;
-    if stream.is_null() {
-        -1
+    const IS_FILE: c_int = 0x2000;
+    // SAFETY: the caller vouches for the stream.
+    unsafe {
+        if stream.is_null() || *stream.cast::<c_int>() & IS_FILE == 0 {
+            -1
+        } else {
+            *stream.byte_add(FILENO).cast()
+        }
+    }
+}
+
+#[inline(always)]
+fn kind_of(fd: c_int) -> Kind {
+    if fd < 0 {
+        Kind::File
     } else {
-        // SAFETY: the caller vouches for the stream.
-        unsafe { *stream.byte_add(FILENO).cast() }
+        descriptors::kind(fd)
     }
 }
 
@@ -120,11 +131,7 @@ unsafe fn on_stream<R>(
     // SAFETY: the caller vouches for the stream.
     unsafe {
         let fd = descriptor_of(stream);
-        match if fd < 0 {
-            Kind::File
-        } else {
-            descriptors::kind(fd)
-        } {
+        match kind_of(fd) {
             Kind::Inherited => when_free(call, stream, || io::on_pipe(call, fd, work)),
             kind if kind == Kind::File || kind == like_a_file => when_free(call, stream, work),
             _ => io::unordered_transfer(call, fd, work),
@@ -136,71 +143,76 @@ unsafe fn on_stream<R>(
 #[inline(always)]
 unsafe fn when_free<R>(call: &Call, stream: *mut FILE, work: impl FnOnce() -> R) -> R {
     // SAFETY: the caller vouches for the stream.
-    let tag = descriptors::tag(unsafe { descriptor_of(stream) });
-    call.in_order(tag, || {
-        while call.process().stream_locks.count.load(Relaxed) > 0 && must_wait(call, stream) {
-            let key = address_key(Space::Runtime, stream);
-            // The request releases the passing lock in the same turn.
-            call.ask(
-                Op::Wait {
-                    key,
-                    patience: Patience::Forever,
-                    mutex: None,
-                    leasing: Leasing::Never,
-                    robust: false,
-                },
-                How::default(),
-            );
-            call.take_passing_lock(tag);
-        }
+    let fd = unsafe { descriptor_of(stream) };
+    descriptors::note_user(fd, call.thread.tid.load(Relaxed));
+    call.in_order(descriptors::tag(fd), || {
+        call.await_stream(stream, fd, None);
         work()
     })
 }
 
-fn with_held<R>(call: &Call, change: impl FnOnce(&mut Vec<Held>) -> R) -> R {
-    let locks = &call.process().stream_locks;
-    call.thread.inside(|| {
-        let mut held = locks.held.lock();
-        let result = change(&mut held);
-        locks.count.store(held.len(), Relaxed);
-        result
-    })
+/// # Safety
+/// The stream must be open.
+pub unsafe fn before_writing(call: &Call, stream: *mut FILE) {
+    // SAFETY: the caller vouches for the stream.
+    unsafe { before_transfer(call, stream, Kind::Terminal) }
 }
 
-#[cold]
-fn must_wait(call: &Call, stream: *mut FILE) -> bool {
-    let is_others = |held: &&mut Held| held.stream == stream && held.owner != call.thread.id.get();
-    // A thread that is not ordered can wait in libc.
-    call.thread.passing_lock.load(Relaxed) != 0
-        && with_held(call, |held| {
-            held.iter_mut()
-                .find(is_others)
-                .map(|held| held.wanted = true)
-                .is_some()
-        })
+/// # Safety
+/// The stream must be open.
+pub unsafe fn before_reading(call: &Call, stream: *mut FILE) {
+    // SAFETY: the caller vouches for the stream.
+    unsafe { before_transfer(call, stream, Kind::File) }
 }
 
-fn note_locked(call: &Call, stream: *mut FILE) {
-    with_held(call, |held| {
-        match held.iter_mut().find(|held| held.stream == stream) {
-            Some(held) => held.depth += 1,
-            None => held.push(Held {
-                stream,
-                owner: call.thread.id.get(),
-                depth: 1,
-                wanted: false,
-            }),
+unsafe fn before_transfer(call: &Call, stream: *mut FILE, like_a_file: Kind) {
+    if call.thread.solo.get() {
+        return;
+    }
+    // SAFETY: the caller vouches for the stream.
+    let fd = unsafe { descriptor_of(stream) };
+    descriptors::note_user(fd, call.thread.tid.load(Relaxed));
+    match kind_of(fd) {
+        Kind::Inherited => {
+            order_without_turn(call, stream, fd);
+            call.thread.on_pipe.store(fd + 1, Relaxed);
         }
-    });
+        kind if kind == Kind::File || kind == like_a_file => order_without_turn(call, stream, fd),
+        kind => call.leave_rotation(kind.cause().unwrap_or(Cause::Pipe), false),
+    }
 }
 
-/// Says whether the stream is free now, and somebody waits for it.
-fn note_unlocked(call: &Call, stream: *mut FILE) -> bool {
-    with_held(call, |held| {
-        let Some(index) = held.iter().position(|held| held.stream == stream) else {
-            return false;
-        };
-        held[index].depth -= 1;
-        held[index].depth == 0 && held.swap_remove(index).wanted
-    })
+/// Orders a call about a stream's position or state, once several threads have used the stream.
+/// Such calls often come just before a computation, which waiting for the turn would delay.
+///
+/// # Safety
+/// The stream must be open.
+pub unsafe fn before_query(call: &Call, stream: *mut FILE) {
+    // SAFETY: the caller vouches for the stream.
+    let fd = unsafe { descriptor_of(stream) };
+    if !call.thread.solo.get() && fd >= 0 && descriptors::kind(fd).cause().is_none() {
+        descriptors::note_user(fd, call.thread.tid.load(Relaxed));
+        if descriptors::has_several_users(fd) {
+            order_without_turn(call, stream, fd);
+        }
+    }
+}
+
+/// Has the call that follows run while the thread has the turn. Only if another thread is using
+/// the stream just then does it take the stream's passing lock, which its next request releases.
+fn order_without_turn(call: &Call, stream: *mut FILE, fd: c_int) {
+    let (thread, tag) = (call.thread, descriptors::tag(fd));
+    if thread.unordered.get() || thread.passing_lock.load(Relaxed) == tag.identity.key().0 {
+        return;
+    }
+    call.await_turn();
+    let is_in_use = !call.process().config.serial
+        && call.with_core(|scheduler, _| {
+            let lease = Lease(tag.lease.load(Relaxed));
+            scheduler.is_in_use(tag.identity.key(), lease, thread.id.get())
+        });
+    if is_in_use || call.must_wait_for(stream) {
+        call.take_passing_lock(tag);
+        call.await_stream(stream, fd, None);
+    }
 }

@@ -7,18 +7,24 @@ use libc::{CLOCK_REALTIME, clockid_t, pthread_attr_t, pthread_t, timespec};
 use parrot_sched::{Cause, Op, ThreadId};
 
 use super::lock::{self, Wait};
-use crate::os::sys;
+use crate::os::{sanitizer, sys};
 use crate::runtime::call::{Call, Name};
+use crate::runtime::handoff::{Lookout, Waiting};
 use crate::runtime::life::{self, Newborn};
 use crate::runtime::request::How;
 use crate::runtime::signals::Eintr;
 use crate::runtime::thread::{self, Thread};
+use crate::runtime::watch;
 use crate::runtime::{cancel, poke};
 
 const CANCEL_DEFERRED: c_int = 0;
 const CANCEL_ASYNCHRONOUS: c_int = 1;
 
 pub type Routine = unsafe extern "C-unwind" fn(*mut c_void) -> *mut c_void;
+
+/// A start routine and its argument.
+#[repr(C)]
+struct Wrapped(Routine, *mut c_void);
 
 /// What a new thread needs.
 #[derive(Clone, Copy)]
@@ -35,7 +41,7 @@ unsafe extern "C" {
 
 wrap!(
     fn pthread_create(
-        call: Call,
+        call: AnyCall,
         handle: *mut pthread_t,
         attributes: *const pthread_attr_t,
         routine: Routine,
@@ -46,26 +52,38 @@ wrap!(
             pthread_attr_getdetachstate(attributes, &mut state);
         }
         let detached = state == libc::PTHREAD_CREATE_DETACHED;
+        if !sanitizer::calls_from(call.return_address()) {
+            let start = |handle, routine, argument| real(handle, attributes, routine, argument);
+            return create(&call, handle, routine, argument, detached, start);
+        }
+        // ThreadSanitizer waits unseen for its own start routine, so that has to run first. Its
+        // argument begins with the program's routine and argument. Its own helper has none.
+        let Some(wrapped) = argument.cast::<Wrapped>().as_mut() else {
+            return real(handle, attributes, routine, argument);
+        };
         create(
             &call,
             handle,
-            routine,
-            argument,
+            wrapped.0,
+            wrapped.1,
             detached,
-            |handle, routine, argument| real(handle, attributes, routine, argument),
+            |handle, ours, package| {
+                *wrapped = Wrapped(ours, package);
+                real(handle, attributes, routine, argument)
+            },
         )
     }
 
-    fn pthread_join(call: Call, handle: pthread_t, result: *mut *mut c_void) -> c_int {
+    fn pthread_join(call: AnyCall, handle: pthread_t, result: *mut *mut c_void) -> c_int {
         join(&call, handle, result, Wait::Forever)
     }
 
-    fn pthread_tryjoin_np(call: Call, handle: pthread_t, result: *mut *mut c_void) -> c_int {
+    fn pthread_tryjoin_np(call: AnyCall, handle: pthread_t, result: *mut *mut c_void) -> c_int {
         join(&call, handle, result, Wait::Never)
     }
 
     fn pthread_timedjoin_np(
-        call: Call,
+        call: AnyCall,
         handle: pthread_t,
         result: *mut *mut c_void,
         deadline: *const timespec,
@@ -74,7 +92,7 @@ wrap!(
     }
 
     fn pthread_clockjoin_np(
-        call: Call,
+        call: AnyCall,
         handle: pthread_t,
         result: *mut *mut c_void,
         clock: clockid_t,
@@ -86,7 +104,7 @@ wrap!(
         join(&call, handle, result, Wait::until(clock, deadline))
     }
 
-    fn pthread_cancel(call: Call, handle: pthread_t) -> c_int {
+    fn pthread_cancel(call: AnyCall, handle: pthread_t) -> c_int {
         if handle as usize == call.thread.handle.load(Relaxed) {
             call.thread.cancellation.requested.store(true, Relaxed);
             call.accept_cancellation();
@@ -163,6 +181,19 @@ wrap!(
     fn sched_yield(call: Call) -> c_int {
         yield_turn(&call);
         0
+    }
+);
+
+// `pthread_cleanup_push_defer_np` and its pop set the type inside libc, where it stays deferred.
+wrap_before! {
+    __pthread_register_cancel_defer => |call, _| call.thread.cancellation.defer();
+}
+
+wrap!(
+    fn __pthread_unregister_cancel_restore(call: Call, buffer: *mut c_void) {
+        real(buffer);
+        call.thread.cancellation.restore();
+        cancel::act_if_asynchronous(call.thread);
     }
 );
 
@@ -251,6 +282,7 @@ pub unsafe fn create(
     });
     // The program's own word may be freed as soon as the thread runs, so it is never read back.
     let mut created = 0;
+    call.process().unretired.fetch_add(1, Relaxed);
     let error = start_thread(&mut created, run_thread, start.cast());
     if was_solo {
         poke::install();
@@ -259,6 +291,8 @@ pub unsafe fn create(
         // SAFETY: no thread was started to take it.
         call.thread.inside(|| drop(unsafe { Box::from_raw(start) }));
         call.miscarry(newborn);
+        call.process().unretired.fetch_sub(1, Relaxed);
+        call.note_failure();
         return error;
     }
     // SAFETY: this runs only if the thread has not reached the program's code yet.
@@ -327,13 +361,16 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
     if handle as usize == me {
         return if tries { libc::EBUSY } else { libc::EDEADLK };
     }
+    call.thread.joins.store(handle as usize, Relaxed);
     call.take_turn();
+    call.thread.joins.store(0, Relaxed);
+    let is_cancelled = |thread: &Thread| thread.cancellation.requested.load(Relaxed);
     let claim = |target: &Thread| {
         if tries {
             0
         } else if target.detached.load(Relaxed) || target.joiner.load(Relaxed) != 0 {
             libc::EINVAL
-        } else if call.thread.joiner.load(Relaxed) == handle as usize {
+        } else if call.thread.joiner.load(Relaxed) == handle as usize && !is_cancelled(target) {
             libc::EDEADLK
         } else {
             target.joiner.store(me, Relaxed);
@@ -344,9 +381,13 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
         with_thread(call, handle, claim).unwrap_or_else(|| (call.ended_thread(handle as usize), 0));
     if refusal != 0 {
         call.pass_turn();
+        if refusal == libc::EDEADLK {
+            call.test_cancel();
+        }
         return refusal;
     }
     let joining = (!tries).then(|| Joining(*call, handle));
+    let vigil = Vigil(*call, thread);
     let error = lock::request(call, wait, |patience, how| {
         let (op, how) = (
             || Op::Join {
@@ -355,6 +396,10 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
             },
             How {
                 ordered: true,
+                waiting: Waiting {
+                    lookout: Some(&vigil),
+                    ..how.waiting
+                },
                 ..how
             },
         );
@@ -370,5 +415,25 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
     } else {
         // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
         cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) })
+    }
+}
+
+/// Looks now and then whether the thread being joined has ended by an inline system call.
+struct Vigil(Call, ThreadId);
+
+impl Lookout for Vigil {
+    fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
+        const INTERVAL: u64 = sys::NANOS_PER_SECOND;
+        thread
+            .mailbox
+            .sleep(Some(nanos.map_or(INTERVAL, |nanos| nanos.min(INTERVAL))));
+        if thread.mailbox.answer().is_none() {
+            self.0.with_core(|scheduler, world| {
+                if scheduler.number(self.1).is_some() {
+                    watch::retire_if_gone(world.thread(self.1), scheduler, world);
+                }
+            });
+        }
+        None
     }
 }

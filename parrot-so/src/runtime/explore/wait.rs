@@ -86,7 +86,7 @@ pub fn expects_signal() -> bool {
     const PEEK: libc::c_int = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT;
     // SAFETY: asks for no details.
     let has_child = unsafe { syscall!(SYS_waitid, libc::P_ALL, 0, 0, PEEK, 0) } == 0;
-    has_child || Process::current().is_some_and(|process| process.kernel_timer.load(Relaxed) != 0)
+    has_child || Process::current().is_some_and(|process| process.kernel_timers.may_signal())
 }
 
 /// Has every waiting thread look out for signals and other outside events.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use crate::os::modules::Loaded;
-use crate::os::tls;
+use crate::os::{real, tls};
 use crate::runtime::call::Call;
 use crate::runtime::{say, thread};
 
@@ -17,8 +17,8 @@ real! {
     fn dlclose(library: *mut c_void) -> c_int;
 }
 
-/// Every function here takes integers and pointers alone, and at most this many, so passing on
-/// this many words passes on any call.
+/// Every function here takes integers and pointers alone, and all but the variadic ones at most
+/// this many, so passing on this many words passes on the call.
 pub type Arguments = [usize; 12];
 
 /// Exports OpenMP functions. `$handle(call, real)` stands in for each, and gives its result.
@@ -56,7 +56,8 @@ struct Found {
     address: usize,
     /// It is libgomp's. LLVM's runtime has the same names, and waits through pthreads.
     is_gnu: bool,
-    epoch: u64,
+    /// The latest epoch in which it was right.
+    epoch: AtomicU64,
     next: Option<&'static Found>,
 }
 
@@ -81,6 +82,37 @@ impl Real {
         unsafe {
             std::mem::transmute::<usize, Signature>(self.address)(
                 a, b, c, d, e, f, g, h, i, j, k, l,
+            )
+        }
+    }
+
+    /// Makes a variadic call, passing on the words above `caller`'s return address.
+    pub fn call_variadic(&self, caller: &Call) -> usize {
+        /// Far more than the loops of any nest.
+        const MOST_WORDS: usize = 256;
+        /// A structure this large is passed on the stack, just as its words would be.
+        #[repr(C)]
+        struct Words([usize; MOST_WORDS]);
+        type Signature =
+            unsafe extern "C-unwind" fn(usize, usize, usize, usize, usize, usize, Words) -> usize;
+        let [a, b, c, d, e, f, ..] = self.arguments;
+        // SAFETY: this is the calling thread's stack, and the arguments are the program's own.
+        unsafe {
+            let word = |index| {
+                caller
+                    .thread
+                    .stack
+                    .read(caller.caller.sp + 8 + 8 * index)
+                    .unwrap_or(0)
+            };
+            std::mem::transmute::<usize, Signature>(self.address)(
+                a,
+                b,
+                c,
+                d,
+                e,
+                f,
+                Words(std::array::from_fn(word)),
             )
         }
     }
@@ -130,21 +162,27 @@ impl Function {
     }
 
     fn find(&self, caller: usize) -> &'static Found {
-        // SAFETY: entries are complete when stored, and never freed.
-        let known = unsafe { self.found.load(Acquire).as_ref() }
-            .filter(|found| found.epoch == EPOCH.load(Relaxed));
-        std::iter::successors(known, |found| found.next)
+        let mut current = self
+            .known()
+            .filter(|found| found.epoch.load(Relaxed) == EPOCH.load(Relaxed));
+        current
             .find(|found| found.callers.contains(&caller))
-            .unwrap_or_else(|| self.resolve(caller, known))
+            .unwrap_or_else(|| self.resolve(caller))
+    }
+
+    fn known(&self) -> impl Iterator<Item = &'static Found> {
+        // SAFETY: entries are complete when stored, and never freed.
+        let newest = unsafe { self.found.load(Acquire).as_ref() };
+        std::iter::successors(newest, |found| found.next)
     }
 
     #[cold]
-    fn resolve(&self, caller: usize, next: Option<&'static Found>) -> &'static Found {
+    fn resolve(&self, caller: usize) -> &'static Found {
         let name = self.name.as_ptr().cast();
         let module = Loaded::containing(caller);
         // SAFETY: the name is NUL-terminated.
-        let global = Some(unsafe { libc::dlsym(libc::RTLD_NEXT, name) } as usize)
-            .filter(|&address| address != 0);
+        let global =
+            Some(unsafe { real::look_up(libc::RTLD_NEXT, name) }).filter(|&address| address != 0);
         let address = global
             .or_else(|| look_up(module.as_ref()?.name(), name))
             .or_else(|| look_up(c"libgomp.so.1", name))
@@ -162,11 +200,18 @@ impl Function {
             },
             address,
             is_gnu: !Loaded::containing(address).is_some_and(is_llvm),
-            epoch: EPOCH.load(Relaxed),
-            next,
+            epoch: AtomicU64::new(EPOCH.load(Relaxed)),
+            next: self.known().next(),
         };
         // SAFETY: takes no arguments. It keeps our failed lookups from the program.
         unsafe { libc::dlerror() };
+        let is_same = |it: &&Found| {
+            (&it.callers, it.address, it.is_gnu) == (&found.callers, address, found.is_gnu)
+        };
+        if let Some(known) = self.known().find(is_same) {
+            known.epoch.store(found.epoch.into_inner(), Relaxed);
+            return known;
+        }
         let keep = || Box::into_raw(Box::new(found));
         let found = match thread::current() {
             Some(thread) => thread.inside(keep),
@@ -190,9 +235,8 @@ fn look_up(library: &CStr, name: *const c_char) -> Option<usize> {
         if handle.is_null() {
             return None;
         }
-        let address = libc::dlsym(handle, name) as usize;
+        let address = real::look_up(handle, name);
         dlclose::real(handle);
-        let ours = Loaded::containing(look_up as *const () as usize)?;
-        (address != 0 && !ours.range.contains(&address)).then_some(address)
+        (address != 0 && !Loaded::parrot().range.contains(&address)).then_some(address)
     }
 }

@@ -21,6 +21,7 @@ const TASKLOOP_FLAGS: usize = 5;
 const FINAL: usize = 1 << 1;
 const DEPENDENT: usize = 1 << 3;
 const TASKLOOP_DEFERRABLE: usize = 1 << 10;
+const TARGET_NOWAIT: usize = 1;
 const DETACHED: usize = 1 << 13;
 
 /// As in libgomp, tasks beyond this many for each member run at once.
@@ -31,6 +32,8 @@ wrap_openmp! {
         Role::Member(member) => create(call, &member, real),
         _ => real.call(),
     };
+    GOMP_target_ext => |call, real| run_target(call, real, 6);
+    GOMP_target_update_ext GOMP_target_enter_exit_data => |call, real| run_target(call, real, 5);
     GOMP_taskloop GOMP_taskloop_ull => run_loop;
     GOMP_taskwait => |call, real| as_member(call, real, |member| await_tasks(call, &member, member.scope.task, real));
     GOMP_taskgroup_start => open_group;
@@ -205,6 +208,25 @@ fn run_loop(call: &Call, mut real: Real) -> usize {
         },
         real,
     )
+}
+
+/// Runs a `target` construct at once, as no barrier of ours would run it later. On the host its
+/// code starts outside any team. `flags` is the index of that argument.
+fn run_target(call: &Call, mut real: Real, flags: usize) -> usize {
+    let Role::Member(member) = team::role(call) else {
+        return real.call();
+    };
+    real.arguments[flags] &= !TARGET_NOWAIT;
+    let may_wait = member.team.peek(call, |state| state.real_tasks);
+    let role = &call.thread.openmp.role;
+    let outer = role.replace(Role::Alone);
+    let result = if may_wait {
+        wait_in_libgomp(call, real)
+    } else {
+        real.call()
+    };
+    role.set(outer);
+    result
 }
 
 /// Waits for the tasks counted under `name`, running those that have not started.

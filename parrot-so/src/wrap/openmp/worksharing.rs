@@ -2,8 +2,10 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
+use parrot_sched::Cause;
+
 use super::library::{Function, Real};
-use super::team::{self, Member, Order, Role, State, as_member, go_to_work, wait_in_libgomp};
+use super::team::{self, Member, Order, Role, State, as_member, go_to_work};
 use crate::runtime::call::Call;
 
 static END_NOWAIT: Function = Function::new("GOMP_loop_end_nowait\0");
@@ -53,7 +55,10 @@ wrap_openmp! {
     GOMP_loop_ull_ordered_guided_next GOMP_loop_ull_ordered_runtime_next => next_ordered;
     GOMP_ordered_start => enter_ordered;
 
-    GOMP_doacross_wait GOMP_doacross_ull_wait => |call, real| as_member(call, real, |_| wait_in_libgomp(call, real));
+    GOMP_doacross_wait GOMP_doacross_ull_wait => |call, real| match team::role(call) {
+        Role::Alone => real.call_variadic(call),
+        _ => call.unordered(Cause::Futex, || real.call_variadic(call)),
+    };
 }
 
 /// A member's place in its latest `ordered` loop.

@@ -1,0 +1,84 @@
+//! Changing the program's code in memory.
+
+use std::path::Path;
+
+use super::file::File;
+use super::sys::PAGE;
+
+/// How far a 32-bit displacement reaches, less room for the module itself.
+const REACH: usize = 1 << 30;
+
+/// Maps `code` as executable pages within a jump's reach of `near`.
+pub fn place_near(
+    near: usize,
+    length: usize,
+    code: impl FnOnce(usize) -> Vec<u8>,
+) -> Option<usize> {
+    const STRIDE: usize = 1 << 20;
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED_NOREPLACE;
+    // Below a module there is no heap to get in the way of.
+    let mut places =
+        (1..REACH / STRIDE).map_while(|step| (near / PAGE * PAGE).checked_sub(step * STRIDE));
+    // SAFETY: the mapping replaces nothing.
+    let place = places.find(|&place| unsafe {
+        syscall!(
+            SYS_mmap,
+            place,
+            length,
+            libc::PROT_READ | libc::PROT_WRITE,
+            flags,
+            -1i32,
+            0
+        ) == place as isize
+    })?;
+    let code = code(place);
+    assert!(code.len() <= length);
+    // SAFETY: the pages are ours, and have room.
+    unsafe {
+        code.as_ptr()
+            .copy_to_nonoverlapping(place as *mut u8, code.len());
+        (syscall!(
+            SYS_mprotect,
+            place,
+            length,
+            libc::PROT_READ | libc::PROT_EXEC
+        ) == 0)
+            .then_some(place)
+    }
+}
+
+/// Overwrites code, and says whether the system allowed it.
+///
+/// # Safety
+/// The new bytes must do what the program needs of the old, and no thread may be running them.
+pub unsafe fn overwrite(address: usize, bytes: &[u8]) -> bool {
+    let page = address / PAGE * PAGE;
+    // SAFETY: the pages stay executable throughout.
+    let protect = |extra| unsafe {
+        let access = libc::PROT_READ | libc::PROT_EXEC | extra;
+        syscall!(SYS_mprotect, page, address + bytes.len() - page, access) == 0
+    };
+    if protect(libc::PROT_WRITE) {
+        // SAFETY: the caller vouches for the change.
+        unsafe {
+            bytes
+                .as_ptr()
+                .copy_to_nonoverlapping(address as *mut u8, bytes.len())
+        };
+        protect(0);
+        return true;
+    }
+    // Where code may not be made writable, a debugger's way may still be open.
+    File::open(Path::new("/proc/self/mem"), libc::O_WRONLY).is_ok_and(|memory| {
+        // SAFETY: as above.
+        unsafe {
+            syscall!(
+                SYS_pwrite64,
+                memory.fd(),
+                bytes.as_ptr(),
+                bytes.len(),
+                address
+            ) == bytes.len() as isize
+        }
+    })
+}

@@ -1,0 +1,67 @@
+//! libc's `syscall`, for the calls that the runtime has to know of.
+
+use std::ffi::{c_int, c_long};
+
+use libc::timespec;
+
+use super::clock;
+use super::futex::Futex;
+use crate::runtime::{descriptors, life};
+
+wrap!(
+    // Variadic in C, but its arguments are integers, which come in the same places either way.
+    fn syscall(
+        call: Call,
+        number: c_long,
+        a: usize,
+        b: usize,
+        c: usize,
+        d: usize,
+        e: usize,
+        f: usize,
+    ) -> c_long {
+        let in_libc = || real(number, a, b, c, d, e, f);
+        match number {
+            libc::SYS_futex if a != 0 && a.is_multiple_of(4) && !call.is_alone() => {
+                let futex = Futex {
+                    word: a as *mut u32,
+                    operation: b as c_int,
+                    value: c as u32,
+                    other: e as *mut u32,
+                    extra: f as u32,
+                };
+                futex.run(&call, d as *const timespec, |time| {
+                    real(number, a, b, c, time as usize, e, f)
+                })
+            }
+            libc::SYS_clock_gettime => {
+                let result = in_libc();
+                if result == 0 {
+                    clock::show(&call, a as c_int, &mut *(b as *mut timespec));
+                }
+                result
+            }
+            libc::SYS_exit if !call.thread.solo.get() => {
+                life::retire();
+                in_libc()
+            }
+            libc::SYS_exit | libc::SYS_exit_group => {
+                call.end_process();
+                in_libc()
+            }
+            libc::SYS_fork | libc::SYS_clone | libc::SYS_clone3 => {
+                descriptors::share_own_channels();
+                in_libc()
+            }
+            libc::SYS_close => {
+                descriptors::forget(a as c_int);
+                in_libc()
+            }
+            libc::SYS_dup2 | libc::SYS_dup3 => {
+                descriptors::forget(b as c_int);
+                in_libc()
+            }
+            _ => in_libc(),
+        }
+    }
+);
