@@ -42,11 +42,11 @@ def artifact(name: str) -> Path:
     return path
 
 
-def build(source: str | Path, *flags: str) -> Path:
+def build(source: str | Path, *flags: str, compiler: str = "") -> Path:
     """Compiles a file under tests/, adding the flags on its `// build:` line."""
     path = TESTS / source
     name = "-".join(path.relative_to(TESTS).with_suffix("").parts)
-    binary = PROGRAMS / (name + re.sub(r"[^\w-]+", "_", "".join(flags))[-120:])
+    binary = PROGRAMS / (name + re.sub(r"[^\w-]+", "_", "".join(flags) + compiler)[-120:])
     headers = [header for folder in INCLUDES for header in folder.glob("*.h")]
     newest = max(file.stat().st_mtime for file in [path, *headers])
     if not binary.exists() or binary.stat().st_mtime < newest:
@@ -54,6 +54,7 @@ def build(source: str | Path, *flags: str) -> Path:
         own = " ".join(re.findall(r"^// build: (.*)", path.read_text(), re.MULTILINE))
         partial = f"{binary}-{os.getpid()}"
         command = [*COMPILERS[path.suffix], str(path), *own.split(), *flags]
+        command[0] = compiler or command[0]
         subprocess.run([*command, "-o", partial], check=True, timeout=300)
         os.replace(partial, binary)
     return binary

@@ -91,3 +91,29 @@ def test_one_schedule_serves_any_file_of_as_many_blocks(variant, mode, tmp_path)
     orders = {order(consume(content, 12)) for content in contents}
     assert len(orders) == 1
     assert order(consume(contents[1], 13))[1] != orders.pop()[1]
+
+
+@pytest.mark.parametrize("kind", ["ALLOCATOR", "PLAIN"])
+def test_threads_of_a_library_that_goes_round_the_wrappers(kind, any_mode):
+    library = build("programs/library.c", f"-D{kind}", "-shared", "-fPIC")
+    command = [build("programs/library.c", "-DPROGRAM", str(library)), "use"]
+    if any_mode == "native":
+        assert_varies(command)
+    else:
+        assert_repeats(command, any_mode)
+
+
+@pytest.mark.parametrize("name", cases("programs/deadlines.c"))
+def test_a_deadline_counts_from_the_reading_that_it_was_made_from(name, any_mode):
+    if any_mode == "native":
+        assert_varies(case("deadlines.c", name))
+    else:
+        assert_repeats(case("deadlines.c", name), any_mode, runs=4)
+
+
+def test_readers_of_one_inherited_pipe(mode):
+    script = 'seq 1000 1999 | "$0" stdin_readers'
+    command = ["bash", "-c", script, build("programs/causes.c")]
+    assert_varies(command)
+    results = [run(command, mode).succeeded() for _ in range(12)]
+    assert len({it.stdout for it in results if "pipe" not in it.causes}) <= 1

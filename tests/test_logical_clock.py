@@ -9,7 +9,14 @@ def test_timestamps_vary_natively():
     assert_varies(case("logical_clock.c", "timestamps"))
 
 
-@pytest.mark.parametrize("name", cases("programs/logical_clock.c"))
+@pytest.mark.parametrize("kind", range(3))
+def test_the_clock_reaches_a_kernel_timer(kind, mode):
+    run(case("logical_clock.c", "kernel_timer", kind), mode, clock="logical").succeeded()
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in cases("programs/logical_clock.c") if name != "kernel_timer"]
+)
 def test_ends_and_repeats(name, mode):
     command = case("logical_clock.c", name)
     assert_repeats(command, mode, runs=amount(4, 40), clock="logical")

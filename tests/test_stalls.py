@@ -1,7 +1,7 @@
 """A thread that waits unseen is set aside and named. One that computes is left alone."""
 
 import pytest
-from support import PARROT_FAILURE, artifact, case, line_of, one_core, run
+from support import PARROT_FAILURE, Process, artifact, case, line_of, one_core, run, wait_until
 
 SOURCE = "programs/stalls.c"
 SPINS = [
@@ -10,6 +10,7 @@ SPINS = [
     "spin_and_count",
     "spin_on_exchange",
     "spin_with_signals_blocked",
+    "spin_on_the_clock",
 ]
 COMPUTATIONS = ["count_in_memory", "iterate_on_floats", "fill_memory", "search_a_list"]
 
@@ -66,3 +67,36 @@ def test_a_long_computation_is_no_stall(name):
 def test_an_openmp_team_starts_its_work_together():
     command = case("openmp_orders.c", "team_works_together")
     assert run(command, "parallel").succeeded().causes == set()
+
+
+def test_a_computation_that_polls_is_set_aside_when_patience_runs_out(mode):
+    result = run_with_source_lines("compute_until_stopped", mode, patience=0.5)
+    assert_set_aside(result, line_of(SOURCE, "polls"))
+    assert "sched_yield" in result.stderr and "--patience" in result.stderr
+
+
+def test_a_long_hold_draws_a_message_first():
+    command = case("stalls.c", "compute_until_stopped")
+    with Process(command, "serial", strict=1) as process:
+        wait_until(lambda: "--patience" in process.text("stderr"), "the message")
+        assert "held up the others for 10 s" in process.text("stderr")
+        assert process.child.poll() is None
+
+
+def test_waiting_only_to_join_takes_no_patience(mode):
+    result = run(case("stalls.c", "join_a_computation"), mode, patience=0.2)
+    assert result.succeeded().causes == set()
+
+
+def test_the_watcher_interrupts_no_system_call():
+    run(case("stalls.c", "compute_between_unseen_sleeps"), "parallel").succeeded()
+
+
+def test_a_counting_spin_is_set_aside_without_procfs():
+    hide = 'mount -t tmpfs none /proc && exec "$@"'
+    unshare = ["unshare", "--mount", "--map-root-user", "sh", "-c", hide, "sh"]
+    if run([*unshare, "true"], "native").status != 0:
+        pytest.skip("this system forbids user namespaces")
+    preload = f"LD_PRELOAD={artifact('libparrot.so')}"
+    command = [*unshare, "env", preload, *case("stalls.c", "spin_and_count")]
+    assert "stall: thread 0" in run(command, "native").succeeded().stderr

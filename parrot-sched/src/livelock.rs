@@ -3,9 +3,11 @@
 //! `std::lock` takes one mutex, tries the others, and lets go of all if one is busy. Natively,
 //! noise soon lets one of two such threads through; in strict alternation each always finds the
 //! other in its way. A lone `trylock` can starve in the same way, in step with a loop that locks.
-//! After many failures an attempt therefore waits in line for a while, as if it had come later.
+//! After many failures a thread's attempts therefore wait in line for a while, as if they had come
+//! later. One thread at a time is favoured in this way, or two would wait for each other.
 
 use crate::objects::State;
+use crate::thread::Thread;
 use crate::{Op, Outcome, Patience, Request, Scheduler};
 
 /// Failures in a row that make a livelock. A program that gets through by itself must keep its
@@ -22,6 +24,8 @@ const LEAST_WAIT: u64 = 64;
 pub(crate) struct Attempts {
     /// The last one succeeded. It may yet be given up, if the next fails.
     succeeded: bool,
+    /// Its attempts wait in line, until it gets through or one fails all the same.
+    is_favoured: bool,
     /// It has posted a semaphore since the last one that failed.
     posted: bool,
     /// Failures against one long hold count as one.
@@ -61,14 +65,23 @@ impl Scheduler {
 
     /// How much longer than its own patience an attempt is to wait for what it wants to take.
     pub(crate) fn extra_patience(&mut self, slot: u32, request: &Request) -> Option<u64> {
-        let attempts = &mut self.threads[slot].attempts;
-        let is_overdue = self.has_livelocked || attempts.last_at - attempts.first_at >= LONG;
+        let attempts = self.threads[slot].attempts;
+        let is_overdue = self.favourite.is_some() || attempts.last_at - attempts.first_at >= LONG;
         let enough = if is_overdue { FEW } else { MANY };
         if attempts.failures < enough || request.op.patience_to_take().is_none() {
             return None;
         }
-        self.has_livelocked = true;
-        attempts.failures = 0;
+        let rival = self.favourite.and_then(|id| self.threads.live(id));
+        let is_taken = |it: &Thread| {
+            it.id.slot != slot
+                && it.attempts.is_favoured
+                && self.summary.time - it.attempts.last_at < LONG
+        };
+        if rival.is_some_and(is_taken) {
+            return None;
+        }
+        self.favourite = Some(self.threads[slot].id);
+        self.threads[slot].attempts.is_favoured = true;
         let least = request.cost.nanos.saturating_mul(LEAST_WAIT);
         Some(attempts.round.saturating_mul(2).max(least))
     }
@@ -82,6 +95,9 @@ impl Scheduler {
         };
         let (now, attempts) = (self.summary.time, &mut self.threads[slot].attempts);
         attempts.succeeded = false;
+        if std::mem::take(&mut attempts.is_favoured) {
+            attempts.failures = 0;
+        }
         // Nobody holds a semaphore, so there a failure counts if the thread backed off.
         let posted = std::mem::take(&mut attempts.posted);
         if hold.map_or(posted, |hold| hold != attempts.hold) {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::objects::{BrokenWaits, Objects};
-use crate::thread::{Place, Threads};
+use crate::thread::{Place, Thread, Threads};
 use crate::timers::Timers;
 use crate::{Answer, Cost, Event, Host, Op, Outcome, Request, ThreadId};
 
@@ -96,7 +96,8 @@ pub struct Scheduler {
     /// Threads whose `lease_wanted` is set.
     pub(crate) wanted_lessees: usize,
     pub(crate) broken_waits: BrokenWaits,
-    pub(crate) has_livelocked: bool,
+    /// The thread that was last let through a livelock.
+    pub(crate) favourite: Option<ThreadId>,
 }
 
 impl Scheduler {
@@ -125,7 +126,7 @@ impl Scheduler {
             has_robust_locks: false,
             wanted_lessees: 0,
             broken_waits: BrokenWaits::default(),
-            has_livelocked: false,
+            favourite: None,
         };
         scheduler.threads.last_serial = config.threads_before;
         let first = scheduler.restart(host);
@@ -234,17 +235,20 @@ impl Scheduler {
     /// The threads that could go on if the [`holder`](Self::holder) were out of the way. One that
     /// has only its exit left counts if another waits for that.
     pub fn held_up_threads(&self) -> impl Iterator<Item = ThreadId> {
-        let holder = self.holder();
+        let holder = self.holder().map(|id| &self.threads[id.slot]);
         let held_up = self.threads.iter().filter(move |thread| {
             let is_ready = match thread.requests.front() {
                 Some(next) if next.op == Op::Exit => self.waiter_count(thread.id.exit_key()) > 0,
                 Some(_) => true,
+                None if thread.place == Place::Unborn => self.config.serial,
                 None => thread.awaits_turn || thread.withheld.is_some(),
             };
-            let wants_lease = |holder: ThreadId| {
-                (thread.blocked).is_some_and(|blocked| blocked.queue == Some(holder.lease_key()))
+            // In serial mode, what the holder has posted waits too.
+            let queue = thread.blocked.and_then(|blocked| blocked.queue);
+            let awaits = |holder: &Thread, queue| {
+                queue == holder.id.lease_key() || holder.requests.iter().any(|it| it.op.key() == Some(queue))
             };
-            Some(thread.id) != holder && (is_ready || holder.is_some_and(wants_lease))
+            holder.is_some_and(|holder| holder.id != thread.id && (is_ready || queue.is_some_and(|it| awaits(holder, it))))
         });
         held_up.map(|thread| thread.id)
     }

@@ -178,3 +178,17 @@ CASE(idle) {
     char byte;
     OK(read(STDIN_FILENO, &byte, 1));
 }
+
+THREAD(sum_records) {
+    char record[5];
+    long sum = 0;
+    for (disturb_timing(); read(0, record, sizeof record) > 0; sum += record[3])
+        if (sum % 100 == 0) disturb_timing();
+    return (void *)sum;
+}
+
+CASE(stdin_readers) {
+    pthread_t first = spawn(sum_records, NULL), second = spawn(sum_records, NULL);
+    printf("%ld\n", (long)join(first));
+    join(second);
+}

@@ -3,6 +3,7 @@
 #include <sys/epoll.h>
 #include <sys/resource.h>
 #include <sys/time.h>
+#include <sys/timerfd.h>
 #include <sys/times.h>
 #include <threads.h>
 
@@ -109,3 +110,37 @@ THREAD(stamp) {
 }
 
 CASE(never_backwards) { run_threads(3, stamp); }
+
+// A timer in the kernel takes real time, and the clock then shows that it has passed.
+static void check_timer_lasts(void (*set_and_wait)(struct itimerspec)) {
+    long deadline = now_ns(CLOCK_MONOTONIC) + 30 * MS;
+    set_and_wait((struct itimerspec){.it_value = from_ns(30 * MS)});
+    CHECK(now_ns(CLOCK_MONOTONIC) >= deadline);
+}
+
+static void read_timerfd(struct itimerspec setting) {
+    int timer = timerfd_create(CLOCK_MONOTONIC, 0);
+    uint64_t expiries;
+    OK(timerfd_settime(timer, 0, &setting, NULL));
+    CHECK_EQ(read(timer, &expiries, sizeof expiries), sizeof expiries);
+}
+
+static void poll_timerfd(struct itimerspec setting) {
+    int timer = timerfd_create(CLOCK_MONOTONIC, 0);
+    setting.it_value = in_ms(CLOCK_MONOTONIC, 30);
+    OK(timerfd_settime(timer, TFD_TIMER_ABSTIME, &setting, NULL));
+    CHECK_EQ(poll(&(struct pollfd){.fd = timer, .events = POLLIN}, 1, -1), 1);
+}
+
+static void await_posix_timer(struct itimerspec setting) {
+    sigset_t alarms = mask_signal(SIG_BLOCK, SIGALRM);
+    timer_t timer;
+    OK(timer_create(CLOCK_MONOTONIC, NULL, &timer));
+    OK(timer_settime(timer, 0, &setting, NULL));
+    CHECK_EQ(sigwaitinfo(&alarms, NULL), SIGALRM);
+}
+
+static void (*const kernel_timers[])(struct itimerspec) = {read_timerfd, poll_timerfd,
+                                                           await_posix_timer};
+
+CASE(kernel_timer) { check_timer_lasts(kernel_timers[atoi(argument(0))]); }

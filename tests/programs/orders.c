@@ -1,8 +1,10 @@
 // Race-free programs that print the order in which one kind of call served their threads.
+#include <err.h>
 #include <poll.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <threads.h>
+#include <wchar.h>
 
 #include "check.h"
 
@@ -304,3 +306,55 @@ CASE(exit_while_threads_print) {
     for (long thread = 0; thread < 2; thread++) spawn(print_forever, (void *)thread);
     print_steps(take_ticket);
 }
+
+static FILE *numbers;
+
+static void print_steps_on_numbers(long (*chosen)(long)) {
+    numbers = tmpfile();
+    for (int i = 0; i < 100; i++) dprintf(fileno(numbers), "%d\n", i);
+    rewind(numbers);
+    print_steps(chosen);
+}
+
+static long scan_number(long thread UNUSED) {
+    long number;
+    CHECK_EQ(fscanf(numbers, "%ld", &number), 1);
+    return number;
+}
+
+CASE(fscanf) { print_steps_on_numbers(scan_number); }
+
+static long read_wide_line(long thread UNUSED) {
+    wchar_t line[8];
+    CHECK(fgetws(line, COUNT(line), numbers));
+    return wcstol(line, NULL, 10);
+}
+
+CASE(fgetws) { print_steps_on_numbers(read_wide_line); }
+
+static long warn_and_print(long thread) {
+    warnx("%ld %.1f", thread, 0.5);
+    return thread % 2 ? printf("%ld\n", thread) : 0;
+}
+
+CASE(warnx) {
+    CHECK_EQ(dup2(STDOUT_FILENO, STDERR_FILENO), STDERR_FILENO);
+    OK(setvbuf(stdout, NULL, _IONBF, 0));
+    print_steps(warn_and_print);
+}
+
+// Such a stream leaves the field for its descriptor as the allocator gave it.
+static long print_to_memory(long thread) {
+    int ends[2], *litter = malloc(500);
+    OK(pipe(ends));
+    for (int i = 0; i < 125; i++) ((volatile int *)litter)[i] = ends[0];
+    free(litter);
+    char *text;
+    size_t size;
+    FILE *stream = open_memstream(&text, &size);
+    CHECK(fputs("text", stream) >= 0);
+    OK(fclose(stream));
+    return take_ticket(thread);
+}
+
+CASE(memory_stream) { print_steps(print_to_memory); }

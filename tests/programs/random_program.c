@@ -1,7 +1,7 @@
 // A random synchronization program, made from the seed that is its argument. It prints a hash of
 // everything that its threads saw, and checks mutual exclusion as it goes.
 //
-// Every program is free of races and deadlocks: locks nest in rising order only, a thread waits
+// Every program is free of races and deadlocks: locks nest in rising order or by tries, a thread waits
 // without a timeout only for something that it knows will come, and none holds a lock meanwhile.
 #include <parrot.h>
 #include <poll.h>
@@ -231,10 +231,65 @@ static void cancel_helper(void) {
     CHECK(join(helper) == PTHREAD_CANCELED);
 }
 
+struct tickets {
+    pthread_mutex_t mutex;
+    pthread_cond_t posted;
+    int left, waiting;
+};
+
+THREAD(take_ticket) {
+    struct tickets *tickets = arg;
+    LOCK(&tickets->mutex);
+    pthread_cleanup_push(unlock_on_cancel, &tickets->mutex);
+    tickets->waiting++;
+    while (!tickets->left) OK(pthread_cond_wait(&tickets->posted, &tickets->mutex));
+    tickets->left--;
+    pthread_cleanup_pop(1);
+    return NULL;
+}
+
+// Two helpers wait for one ticket, and the first is broken into before or after the signal.
+static void interrupt_waiter(void) {
+    struct tickets tickets = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, 0, 0};
+    pthread_t helpers[2];
+    LOCK(&tickets.mutex);
+    for (int i = 0; i < 2; i++)
+        for (helpers[i] = spawn(take_ticket, &tickets); tickets.waiting == i; LOCK(&tickets.mutex))
+            UNLOCK(&tickets.mutex), sched_yield();
+    bool cancels = roll(2), signals_first = roll(2);
+    tickets.left = 1;
+    if (signals_first) OK(pthread_cond_signal(&tickets.posted));
+    // A signal to a thread that is not waiting would be a cause.
+    if (!cancels || roll(2)) usleep(3000);
+    OK(cancels ? pthread_cancel(helpers[0]) : pthread_kill(helpers[0], SIGUSR1));
+    if (!signals_first) OK(pthread_cond_signal(&tickets.posted));
+    while (tickets.left) UNLOCK(&tickets.mutex), sched_yield(), LOCK(&tickets.mutex);
+    tickets.left = 1;
+    OK(pthread_cond_broadcast(&tickets.posted));
+    UNLOCK(&tickets.mutex);
+    for (int i = 0; i < 2; i++) see((uint64_t)join(helpers[i]));
+}
+
+// Takes all the locks from any one on, by trying and backing off.
+static void take_all_locks(void) {
+    for (int first = roll(LOCKS), held = 0; held < LOCKS; first = (first + held) % LOCKS) {
+        LOCK(&guarded[first].mutex);
+        for (held = 1; held < LOCKS; held++)
+            if (pthread_mutex_trylock(&guarded[(first + held) % LOCKS].mutex) != 0) break;
+        for (int i = 0; i < held; i++) {
+            struct guarded *lock = &guarded[(first + i) % LOCKS];
+            if (held == LOCKS) enter(lock), leave(lock);
+            UNLOCK(&lock->mutex);
+        }
+        sched_yield();
+    }
+}
+
 static void (*const actions[])(void) = {
     nest_locks,    lock_many_times, use_fresh_mutex, wait_briefly,   signal_unlocked,
     read_or_write, spin,            borrow_permit,   post_or_take,   run_once,
     pause_somehow, use_libc_state,  start_helper,    cancel_helper,  pass_through_pipe,
+    interrupt_waiter, take_all_locks,
 };
 
 static void end_phase(int phase) {
@@ -281,6 +336,7 @@ static void make_objects(void) {
     OK(sem_init(&permits, 0, 1 + roll(3)));
     OK(sem_init(&signals, 0, 0));
     OK(pipe(ends));
+    on_signal(SIGUSR1, do_nothing_on, SA_RESTART);
     soba_init(2 + roll(thread_count), NULL, 1 + roll(30));
 }
 

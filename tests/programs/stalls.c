@@ -139,3 +139,37 @@ static void search(void) {
 }
 
 CASE(search_a_list) { compute_beside_a_waiter(search); }
+
+CASE(spin_on_the_clock) {
+    pthread_t other = spawn(raise_flag, NULL);
+    struct timespec now = {0}, end = in_ms(CLOCK_MONOTONIC, LONG_MS);
+    while (!flag && now.tv_sec < end.tv_sec) clock_gettime(CLOCK_MONOTONIC, &now); // spin_on_the_clock
+    join(other);
+}
+
+static volatile unsigned long best;
+
+CASE(compute_until_stopped) {
+    pthread_t other = spawn(raise_flag, NULL);
+    for (unsigned long x = 1; !flag; x = x * 2862933555777941757 + 3) best = x % 7 < 3 ? x : best; // polls
+    join(other);
+}
+
+THREAD(compute_for_a_second) {
+    for (unsigned long x = 1; now_ns(CLOCK_THREAD_CPUTIME_ID) < SECOND;)
+        for (int i = 0; i < 1000000; i++) best = x = x * 2862933555777941757 + 3;
+    return NULL;
+}
+
+CASE(join_a_computation) { join(spawn(compute_for_a_second, NULL)); }
+
+// The watcher looks at this thread many times, and must not interrupt any of its sleeps.
+CASE(compute_between_unseen_sleeps) {
+    pthread_t other = spawn(raise_flag, NULL);
+    for (long end = now_ns(CLOCK_MONOTONIC) + 2 * SECOND; now_ns(CLOCK_MONOTONIC) < end;) {
+        for (int i = 0; i < 200000; i++) best = best * 2862933555777941757 + 3;
+        struct timespec nap = from_ns(200000);
+        OK(raw_syscall(SYS_nanosleep, (long)&nap, 0, 0));
+    }
+    join(other);
+}

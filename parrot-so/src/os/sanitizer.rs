@@ -41,6 +41,13 @@ pub fn is_runtime(address: usize) -> bool {
         .is_some_and(|it| it.range.contains(&address))
 }
 
+/// Whether this is the part that all sanitizers share, even if it is linked into the executable.
+/// The leak checker yields there for as long as it has the other threads stopped.
+pub fn is_common_code(address: usize) -> bool {
+    // The first and the last of its object files.
+    (weak!("__sanitizer_set_report_path")..weak!("__sanitizer_symbolize_pc")).contains(&address)
+}
+
 /// Whether ThreadSanitizer's runtime comes before the wrappers, and is calling from `address`.
 pub fn calls_from(address: usize) -> bool {
     Loaded::containing(weak!("__tsan_acquire"))

@@ -1,6 +1,7 @@
 //! A thread's side of its leases: locking with no turn, up to a budget.
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parrot_sched::{Cost, Key, Lease, Op};
@@ -22,7 +23,7 @@ const SLICE: u64 = 100_000;
 #[derive(Default)]
 pub struct Leases {
     /// Locks that it may still take. Nonzero only while the scheduler knows it to be leasing.
-    credit: Cell<u32>,
+    credit: AtomicU32,
     held_count: Cell<usize>,
     /// Each leased call looks up its site, for a hint or a measurement.
     pub per_site: Cell<bool>,
@@ -38,6 +39,12 @@ pub struct Leases {
 }
 
 impl Leases {
+    /// A watcher can tell from this that the thread is on its way to a request.
+    #[inline(always)]
+    pub fn credit(&self) -> u32 {
+        self.credit.load(Relaxed)
+    }
+
     #[inline(always)]
     pub fn push(&self, key: Key, return_address: usize) {
         let count = self.held_count.get();
@@ -69,7 +76,7 @@ impl Leases {
     /// Adds `cost` to what the thread owes, and gives the total.
     #[inline]
     pub fn owe(&self, config: &Config, cost: Cost) -> Cost {
-        let locks = self.counted_credit.replace(self.credit.get()) - self.credit.get();
+        let locks = self.counted_credit.replace(self.credit()) - self.credit();
         let calls = if self.per_site.get() {
             0
         } else {
@@ -100,7 +107,7 @@ impl Leases {
     pub fn renew(&self, lost_one: bool) {
         let budget = match self.budget.get() {
             _ if lost_one => LEAST_BUDGET,
-            spent if self.credit.get() == 0 => spent * 2,
+            spent if self.credit() == 0 => spent * 2,
             budget => budget,
         };
         self.budget.set(budget.clamp(LEAST_BUDGET, MOST_BUDGET));
@@ -114,7 +121,7 @@ impl Leases {
     }
 
     fn set_credit(&self, credit: u32) {
-        self.credit.set(credit);
+        self.credit.store(credit, Relaxed);
         self.counted_credit.set(credit);
     }
 }
@@ -125,7 +132,7 @@ impl Call {
     pub fn lock_by_lease(&self, tag: &Tag, really_lock: impl FnOnce() -> bool) -> bool {
         let (thread, leases) = (self.thread, &self.thread.leases);
         thread.enter();
-        let credit = leases.credit.get();
+        let credit = leases.credit();
         let leased = credit > 0 && Lease(tag.lease.load(Relaxed)).is_granted_to(thread.id.get());
         let key = tag
             .identity
@@ -134,7 +141,7 @@ impl Call {
         let locked = match key {
             Some(key) if leases.held_count.get() < MOST_HELD && really_lock() => {
                 leases.push(key, self.return_address());
-                leases.credit.set(credit.saturating_sub(1));
+                leases.credit.store(credit.saturating_sub(1), Relaxed);
                 if leases.per_site.get() {
                     self.charge_leased_call(true);
                 }

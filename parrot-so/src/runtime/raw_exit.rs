@@ -25,7 +25,9 @@ struct Stack {
     _bytes: [AtomicU8; STACK_BYTES],
 }
 
-static STACK: Stack = Stack { _bytes: [const { AtomicU8::new(0) }; STACK_BYTES] };
+static STACK: Stack = Stack {
+    _bytes: [const { AtomicU8::new(0) }; STACK_BYTES],
+};
 static STACK_IS_TAKEN: AtomicU32 = AtomicU32::new(0);
 
 /// Patches the executable. No other thread may be running it.

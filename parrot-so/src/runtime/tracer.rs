@@ -146,6 +146,15 @@ impl Tracer {
         }
     }
 
+    /// The trace's file, which is created now if need be.
+    pub fn path(&mut self) -> Option<&Path> {
+        self.open();
+        match &self.output {
+            Output::Open(window) => Some(&window.path),
+            _ => None,
+        }
+    }
+
     fn now(&self) -> u64 {
         sys::monotonic() - self.started
     }

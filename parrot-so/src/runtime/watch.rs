@@ -59,7 +59,8 @@ pub struct Watch {
 
 struct Suspect {
     thread: ThreadId,
-    activity: u32,
+    /// Its count of requests, and its credit of leased locks.
+    activity: (u32, u32),
     looked_at: u64,
     cpu_nanos: u64,
     looks: u32,
@@ -190,7 +191,7 @@ fn set_aside(
 fn examine(thread: &Thread, scheduler: &mut Scheduler, world: &mut World) {
     let (id, activity, now) = (
         thread.id.get(),
-        thread.activity.load(Relaxed),
+        (thread.activity.load(Relaxed), thread.leases.credit()),
         sys::monotonic(),
     );
     let suspect = world

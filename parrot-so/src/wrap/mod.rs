@@ -24,6 +24,7 @@ mod poll;
 mod process;
 mod random;
 mod rwlock;
+mod sandbox;
 mod semaphore;
 mod signal;
 mod sigwait;

@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_long};
 
 use libc::timespec;
 
-use super::clock;
+use super::{clock, sandbox};
 use super::futex::Futex;
 use crate::runtime::{descriptors, life};
 
@@ -51,6 +51,10 @@ wrap!(
             }
             libc::SYS_fork | libc::SYS_clone | libc::SYS_clone3 => {
                 descriptors::share_own_channels();
+                in_libc()
+            }
+            libc::SYS_landlock_restrict_self => {
+                sandbox::allow_own_files(&call, a as c_int);
                 in_libc()
             }
             libc::SYS_close => {

@@ -179,6 +179,9 @@ wrap!(
     }
 
     fn sched_yield(call: Call) -> c_int {
+        if sanitizer::is_common_code(call.return_address()) {
+            return real();
+        }
         yield_turn(&call);
         0
     }
