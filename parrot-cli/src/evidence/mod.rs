@@ -114,7 +114,8 @@ impl Evidence {
 fn why_silent(program: &Path, status: Option<ExitStatus>) -> String {
     const UNSEEN: &str = "ended by a system call of its own and not through the C library, as Go \
         programs do, or replaced itself with a program that does not load Parrot: one that is \
-        statically linked, or has lost LD_PRELOAD";
+        statically linked, or has lost LD_PRELOAD. Or it gave up the right to open the file, by \
+        a sandbox or a change of user";
     let reason = match status {
         Some(status) if status.signal().is_some() => {
             format!("it {} before it could write one", describe_status(status))
