@@ -46,7 +46,7 @@ def test_filters_by_thread_and_object(trace):
 @pytest.mark.parametrize("level", ["-O0", "-O2"])
 def test_the_users_line_is_preferred_to_a_headers(level, tmp_path):
     trace = record(tmp_path / "trace", [build("cli/guarded.cpp", level)])
-    [lock] = [row for row in rows(trace) if "pthread_mutex_lock" in row]
+    [lock] = [row for row in rows(trace, "--thread", 1) if "pthread_mutex_lock" in row]
     assert line_of("cli/guarded.cpp", "guards") in lock.split(" from ")[0]
 
 
