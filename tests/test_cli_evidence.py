@@ -92,11 +92,11 @@ def test_the_middle_of_a_long_output_is_compared():
 @pytest.mark.parametrize("program", [[], ["sh", "-c", '"$@"; true', "sh"]])
 @pytest.mark.parametrize(
     ("flags", "reason"),
-    [([], "system call of its own"), (["-DLIKE_GO"], "it is a Go program")],
+    [([], "left no report: it"), (["-DLIKE_GO"], "is a Go program")],
 )
 def test_a_program_that_leaves_no_report_is_explained(command, program, flags, reason):
     words = [*program, *unseen("same", "exit", flags=flags)]
-    assert_fails(parrot(*COMMANDS[command], "--", *words), "left no report", reason)
+    assert_fails(parrot(*COMMANDS[command], "--", *words), reason)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -131,10 +131,10 @@ def test_the_schedule_before_an_exec_is_compared(verify):
     assert result.status == 1 and "schedules" in printed(result)
 
 
-def test_run_warns_that_go_will_not_report():
+def test_run_warns_that_go_is_not_ordered():
     program = unseen("same", "exit", flags=["-DLIKE_GO"])
     result = parrot("run", "--report", "report", "--", *program)
-    assert result.status == 0 and "will leave no report" in result.stderr
+    assert result.status == 0 and "is a Go program" in result.stderr
 
 
 @pytest.mark.parametrize("flag", ["--report", "--trace"])

@@ -13,10 +13,15 @@ FINDINGS = {
     "undefined": ("overflow", "overflow"),
 }
 
-pytestmark = [
-    pytest.mark.parametrize("compiler", ["gcc", "clang"]),
-    pytest.mark.parametrize("sanitizer", FINDINGS),
-]
+
+@pytest.fixture(params=["gcc", "clang"])
+def compiler(request):
+    return request.param
+
+
+@pytest.fixture(params=FINDINGS)
+def sanitizer(request):
+    return request.param
 
 
 @pytest.fixture
@@ -46,3 +51,8 @@ def test_a_real_fault_is_reported_once(program, sanitizer, mode):
 )
 def test_the_commands(program, command):
     run([artifact("parrot"), *command, "--", program, "clean"], "native").succeeded()
+
+
+def test_a_program_with_default_options_of_its_own():
+    program = build(SOURCE, "-fsanitize=address", "-DOWN_DEFAULTS")
+    run([*parrot_run("parallel"), program, "clean"], "native").succeeded()

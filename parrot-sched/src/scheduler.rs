@@ -246,9 +246,12 @@ impl Scheduler {
             // In serial mode, what the holder has posted waits too.
             let queue = thread.blocked.and_then(|blocked| blocked.queue);
             let awaits = |holder: &Thread, queue| {
-                queue == holder.id.lease_key() || holder.requests.iter().any(|it| it.op.key() == Some(queue))
+                queue == holder.id.lease_key()
+                    || holder.requests.iter().any(|it| it.op.key() == Some(queue))
             };
-            holder.is_some_and(|holder| holder.id != thread.id && (is_ready || queue.is_some_and(|it| awaits(holder, it))))
+            holder.is_some_and(|holder| {
+                holder.id != thread.id && (is_ready || queue.is_some_and(|it| awaits(holder, it)))
+            })
         });
         held_up.map(|thread| thread.id)
     }

@@ -25,5 +25,10 @@ int main(int argc, char **argv) {
     pthread_create(&thread, NULL, work, argv[1]);
     pthread_join(thread, NULL);
     if (strcmp(argv[2], "exec") == 0) execvp(argv[3], argv + 3);
-    if (strcmp(argv[2], "exit") == 0) __asm__ volatile("syscall" : : "a"(SYS_exit_group), "D"(0));
+#ifdef LIKE_GO
+    const long number = SYS_exit_group;
+#else
+    volatile long number = SYS_exit_group; // The library finds only a constant.
+#endif
+    if (strcmp(argv[2], "exit") == 0) __asm__ volatile("syscall" : : "a"(number), "D"(0));
 }

@@ -82,3 +82,7 @@ CASE(overflow) {
     static int largest = INT32_MAX;
     join(spawn(add_one, &largest));
 }
+
+#ifdef OWN_DEFAULTS
+const char *__asan_default_options(void) { return "detect_leaks=0"; }
+#endif

@@ -44,7 +44,7 @@ impl Run {
             let program = launcher.executable();
             let _ = writeln!(
                 io::stderr(),
-                "parrot: warning: {program:?} will leave no report: it is {}",
+                "parrot: warning: the report will say little, since {program:?} is {}",
                 go::UNSEEN
             );
         }

@@ -27,7 +27,7 @@ use crate::text::printable;
 pub struct Evidence {
     /// By pid. A program that replaced itself has one made from its trace.
     pub reports: Vec<Report>,
-    /// Why a process left no report, if one did not.
+    /// Why a process left no report, or one that says nothing of its order.
     pub silence: Option<String>,
 }
 
@@ -93,7 +93,11 @@ impl Evidence {
         cut.retain(|trace| trace.threads > 1);
         let (replaced, silent): (Vec<_>, Vec<_>) =
             cut.into_iter().partition(|trace| reported(trace.pid));
-        let silence = if reported(ended.pid) {
+        // A Go program reports, but only on the threads that it never switches through libc.
+        let in_go = reports.iter().find(|it| go::is_go(Path::new(&it.program)));
+        let silence = if let Some(report) = in_go {
+            Some(format!("{} is {}", printable(&report.program), go::UNSEEN))
+        } else if reported(ended.pid) {
             let first = silent.first().filter(|_| !ended.left_processes);
             first.map(|trace| why_silent(Path::new(&trace.program), None))
         } else {
@@ -112,8 +116,8 @@ impl Evidence {
 
 /// "PROGRAM left no report: ...". The status is known only of the process that we started.
 fn why_silent(program: &Path, status: Option<ExitStatus>) -> String {
-    const UNSEEN: &str = "ended by a system call of its own and not through the C library, as Go \
-        programs do, or replaced itself with a program that does not load Parrot: one that is \
+    const UNSEEN: &str = "ended by a system call of its own and not through the C library, \
+        or replaced itself with a program that does not load Parrot: one that is \
         statically linked, or has lost LD_PRELOAD. Or it gave up the right to open the file, by \
         a sandbox or a change of user";
     let reason = match status {

@@ -6,6 +6,7 @@ pub mod library;
 mod preloadable;
 mod private_copy;
 mod program;
+mod sanitizer;
 pub mod sigpipe;
 pub mod supervise;
 
@@ -29,6 +30,7 @@ pub struct Launcher {
     /// The command line as typed, the program's name first.
     words: Vec<OsString>,
     preload: OsString,
+    sanitizer_options: Option<OsString>,
 }
 
 impl Launcher {
@@ -38,6 +40,7 @@ impl Launcher {
         let executable = program::find(name)?;
         preloadable::check(&executable)?;
         Ok(Self {
+            sanitizer_options: sanitizer::options_for(&executable),
             executable,
             words: program.words.clone(),
             preload: library::preload_list()?,
@@ -49,6 +52,7 @@ impl Launcher {
         let mut command = Command::new(&self.executable);
         command.arg0(&self.words[0]).args(&self.words[1..]);
         command.env("LD_PRELOAD", &self.preload);
+        command.envs(self.sanitizer_options.iter().map(|it| (sanitizer::OPTIONS, it)));
         for (variable, value) in settings.variables() {
             match value {
                 Some(value) => command.env(variable, value),

@@ -11,7 +11,7 @@ use object::read::elf::{ElfFile, FileHeader, ProgramHeader};
 use object::{Architecture, Object, ReadCache, ReadRef};
 
 use super::program::{self, CannotStart};
-use crate::files;
+use crate::{files, go};
 
 /// How much of a `#!` line the kernel reads.
 const SHEBANG_BYTES: usize = 256;
@@ -97,6 +97,7 @@ fn check_linking(path: &Path) -> Result<(), CannotStart> {
         ));
     }
     match (theirs.loader, ours.and_then(|ours| ours.loader)) {
+        (None, _) if go::is_go(path) => refuse(format!("it is {}", go::UNSEEN)),
         (None, _) => refuse(
             "it is statically linked, so nothing can be preloaded into it; link it dynamically"
                 .into(),

@@ -38,8 +38,8 @@ const REMARK_AFTER: u64 = 10 * NANOS_PER_SECOND;
 const SPENT_PATIENCE: u64 = NANOS_PER_SECOND;
 /// The most CPU time between two clock readings of a loop that only polls: with a clock in user
 /// space, and with one that takes a system call.
-const POLLING_GAP: u64 = 250;
-const SLOW_POLLING_GAP: u64 = 2000;
+const POLLING_GAP: u64 = 1000;
+const SLOW_POLLING_GAP: u64 = 3000;
 
 static STALL: Name = Name("stall");
 

@@ -23,8 +23,15 @@ pub fn allow_own_files(call: &Call, rules: c_int) {
     let settings = &call.process().config.settings;
     call.with_core(|_, world| {
         let trace = world.tracer.as_mut().and_then(|tracer| tracer.path());
-        let paths = [settings.report.as_deref(), settings.measure.as_deref(), trace];
-        paths.into_iter().flatten().for_each(|path| allow(rules, path));
+        let paths = [
+            settings.report.as_deref(),
+            settings.measure.as_deref(),
+            trace,
+        ];
+        paths
+            .into_iter()
+            .flatten()
+            .for_each(|path| allow(rules, path));
     });
 }
 
@@ -32,9 +39,20 @@ fn allow(rules: c_int, path: &Path) {
     if let Ok(file) = File::open(path, libc::O_PATH) {
         // One at a time, since the kernel refuses a right that the rules do not restrict.
         for rights in RIGHTS {
-            let rule = Rule { rights, fd: file.fd() };
+            let rule = Rule {
+                rights,
+                fd: file.fd(),
+            };
             // SAFETY: the rule is readable.
-            unsafe { syscall!(SYS_landlock_add_rule, rules, PATH_BENEATH, &raw const rule, 0) };
+            unsafe {
+                syscall!(
+                    SYS_landlock_add_rule,
+                    rules,
+                    PATH_BENEATH,
+                    &raw const rule,
+                    0
+                )
+            };
         }
     }
 }

@@ -4,8 +4,8 @@ use std::ffi::{c_int, c_long};
 
 use libc::timespec;
 
-use super::{clock, sandbox};
 use super::futex::Futex;
+use super::{clock, sandbox};
 use crate::runtime::{descriptors, life};
 
 wrap!(
