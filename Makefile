@@ -9,7 +9,7 @@ CARGO_TARGET_DIR ?= target
 # The scripts read these from the environment, so that no path needs quoting here.
 export PREFIX DESTDIR CARGO_TARGET_DIR
 
-CRATES := parrot-cli parrot-so parrot-sched parrot-formats parrot-explore
+CRATES := parrot-cli parrot-so parrot-sched parrot-formats parrot-explore parrot-code
 SOURCES := Cargo.toml Cargo.lock include/parrot.h $(shell find $(CRATES) -type f)
 # With a stamp, `sudo make install` after `make` needs no cargo of root's own.
 space := $() $()

@@ -19,6 +19,16 @@ seed() {
             printf '%%%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 0.5\n' >"$2/matrix"
             ;;
         points) printf 'x;y\n0.5;1e3\n-2;4\n' >"$2/points" ;;
+        code)
+            cc -O1 -shared -fPIC -nostdlib -s -Wl,-z,noseparate-code,-z,norelro -x c -o "$2/library" - <<<'
+                static _Atomic int flag;
+                int other(int);
+                int take(_Atomic long *count) {
+                    while (!flag) __builtin_ia32_pause();
+                    flag = 0;
+                    return other(++*count) + __builtin_ia32_rdtsc();
+                }'
+            ;;
         *) cp ../tests/formats/*."$1" "$2" ;;
     esac
 }

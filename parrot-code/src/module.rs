@@ -1,0 +1,43 @@
+//! The way in.
+
+use core::ops::Range;
+
+use crate::branches::{self, Branches};
+use crate::elf::{self, Unpatchable};
+use crate::stops::{self, Stops};
+use crate::text::Text;
+
+/// A program or shared library whose code can be patched.
+#[derive(Debug)]
+pub struct Module<'a> {
+    text: Text<'a>,
+}
+
+impl<'a> Module<'a> {
+    /// Finds the functions in a whole ELF file. It decodes nothing yet.
+    pub fn parse(file: &'a [u8]) -> Result<Self, Unpatchable> {
+        elf::read(file).map(|text| Self { text })
+    }
+
+    /// The addresses of each function, in order.
+    pub fn functions(&self) -> impl ExactSizeIterator<Item = Range<u64>> {
+        self.text.functions.iter().map(|f| f.start..f.end())
+    }
+
+    /// The file's code at these addresses, to compare with a process's before it is patched.
+    pub fn code(&self, addresses: Range<u64>) -> Option<&'a [u8]> {
+        let length = addresses.end.checked_sub(addresses.start)?;
+        let segment = self.text.segment_of(addresses.start)?;
+        Some(segment.part(addresses.start, length)?.bytes)
+    }
+
+    /// The atomics, the loops that only wait, and the other instructions that deserve a breakpoint.
+    pub fn stops(&self) -> Stops {
+        stops::list(&self.text)
+    }
+
+    /// The calls and backward jumps at which progress can be counted.
+    pub fn branches(&self) -> Branches {
+        branches::list(&self.text)
+    }
+}

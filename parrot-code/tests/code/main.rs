@@ -1,0 +1,7 @@
+//! Tests on small ELF files that are put together here, with no compiler and no process.
+
+mod atomics;
+mod branches;
+mod files;
+mod image;
+mod waits;
