@@ -34,6 +34,7 @@ BUGS = [
     Bug("transfer.c", "deadlock", 1),
     Bug("philosophers.c", "deadlock", 1),
     Bug("lost_wakeup.c", "deadlock", 1),
+    Bug("unlocked_flag.c", "deadlock", 2),
     Bug("wrong_waiter.c", "deadlock", 0),
     Bug("stolen_item.c", "assertion", 3),
     Bug("abandoned_request.c", "crash", 1),

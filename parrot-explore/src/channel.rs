@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, AtomicU64};
 use crate::{Plan, Record, Run};
 
 /// Changes with the layout of anything in the channel.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 /// The size of the whole channel. Only the pages that are used cost anything.
 pub const BYTES: usize = 1 << 30;
 /// The size of what follows the header.

@@ -11,6 +11,7 @@ pub mod channel;
 mod fairness;
 mod magnitude;
 mod minimize;
+mod narration;
 mod pilot;
 mod plan;
 mod races;
@@ -20,7 +21,8 @@ mod tree;
 
 pub use magnitude::Magnitude;
 pub use minimize::{Attempt, minimize};
+pub use narration::{Deed, Narration, Written};
 pub use pilot::Pilot;
 pub use plan::{Expected, Plan, Rules, Sleeper, Tail};
-pub use run::{Deed, Halt, Record, Run, Step, Wait};
+pub use run::{Halt, Record, Run, Step, Wait};
 pub use strategy::Strategy;

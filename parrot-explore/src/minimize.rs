@@ -9,6 +9,8 @@ use crate::Run;
 
 /// Up to this many stretches, each is tried in every other place.
 const MOST_RELOCATED: usize = 24;
+/// Up to this many preemptions, each is tried by itself.
+const MOST_MENDED: usize = 12;
 
 /// What came of running a guide.
 pub enum Attempt {
@@ -64,6 +66,7 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
         let mut width = self.stretches.len();
         while width > 1 {
             self.gather(width)?;
+            self.mend()?;
             width = if width > 4 {
                 width.div_ceil(2)
             } else {
@@ -126,6 +129,33 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
                 }
             }
             start += (width / 2).max(1);
+        }
+        Some(())
+    }
+
+    /// Once few preemptions are left, joins each stretch that one cuts short with its actor's next,
+    /// at the place of either. That takes two runs each, however long the schedule is.
+    fn mend(&mut self) -> Option<()> {
+        if self.best.preemptions() > MOST_MENDED {
+            return Some(());
+        }
+        let (mut cut, mut steps) = (0, 0);
+        while cut + 1 < self.stretches.len() {
+            let (actor, end) = (
+                self.stretches[cut][0].actor,
+                steps + self.stretches[cut].len(),
+            );
+            let is_its = |&later: &usize| self.stretches[later][0].actor == actor;
+            let mut has_gained = false;
+            if self.best.preempts(end)
+                && let Some(next) = (cut + 1..self.stretches.len()).find(is_its)
+            {
+                let [mut sooner, mut later] = [self.stretches.clone(), self.stretches.clone()];
+                sooner[cut + 1..=next].rotate_right(1);
+                later[cut..next].rotate_left(1);
+                has_gained = self.improve(sooner.concat())? || self.improve(later.concat())?;
+            }
+            (cut, steps) = if has_gained { (0, 0) } else { (cut + 1, end) };
         }
         Some(())
     }

@@ -1,13 +1,11 @@
 //! What one run did.
 
-use std::collections::BTreeMap;
-
 use parrot_formats::location::Location;
-use parrot_sched::steering::{Act, Actor, Choice, Footprint, Hindered, Offer};
-use parrot_sched::{Outcome, Site};
+use parrot_sched::Site;
+use parrot_sched::steering::{Actor, Choice, Footprint, Hindered, Offer};
 use serde::{Deserialize, Serialize};
 
-use crate::Expected;
+use crate::{Deed, Expected, Narration};
 
 /// Why a run was stopped before the program ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,55 +18,6 @@ pub enum Halt {
     Redundant,
     /// The step with this index was not on offer, or did something else than before.
     Parted(u32),
-}
-
-/// An [`Act`], as it is recorded.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[allow(missing_docs, reason = "the fields are those of the act")]
-pub struct Deed {
-    pub thread: u32,
-    pub name: String,
-    pub object: Option<u32>,
-    pub other: Option<u32>,
-    pub site: Site,
-    pub outcome: Option<Outcome>,
-}
-
-impl Deed {
-    /// The name for the thread that a fatal signal hit.
-    pub const CRASH: &str = "crash";
-    /// The name for the thread that has run the exit handlers.
-    pub const QUIT: &str = "quit";
-
-    /// Something that is told, but is no act of the scheduler's.
-    pub fn aside(thread: u32, name: &str, site: Site) -> Self {
-        Self {
-            thread,
-            name: name.into(),
-            object: None,
-            other: None,
-            site,
-            outcome: None,
-        }
-    }
-
-    /// Whether it is a crash or the running of exit handlers.
-    pub fn is_aside(&self) -> bool {
-        [Self::CRASH, Self::QUIT].contains(&self.name.as_str())
-    }
-}
-
-impl From<&Act> for Deed {
-    fn from(act: &Act) -> Self {
-        Self {
-            thread: act.thread,
-            name: act.name.into(),
-            object: act.object,
-            other: act.other,
-            site: act.site,
-            outcome: act.outcome,
-        }
-    }
 }
 
 /// A thread that was waiting when the run ended.
@@ -113,6 +62,10 @@ pub enum Record {
     Did(Deed),
     /// Narration: where a site is.
     Site(Site, Location),
+    /// Narration: this thread now stands at this site, which has its whole stack.
+    Stack(u32, Site),
+    /// Narration: this thread has brought standard output and error to these lengths.
+    Wrote(u32, [u64; 2]),
     /// The threads that are waiting now.
     Waiting(Vec<Wait>),
     /// The run was stopped.
@@ -169,15 +122,14 @@ pub struct Run {
     pub waits: Vec<Wait>,
     /// Fairness kept an actor from some choice.
     pub held_back: bool,
-    /// Narration: what was done, with the index of the step.
-    pub deeds: Vec<(usize, Deed)>,
-    /// Narration: the places of sites, by number.
-    pub sites: BTreeMap<u32, Location>,
+    /// Empty unless the plan asked for it.
+    pub narration: Narration,
 }
 
 impl Run {
     /// Adds the next entry of the log.
     pub fn push(&mut self, record: Record) {
+        let step = self.steps.len().saturating_sub(1);
         match record {
             Record::Began {
                 offers,
@@ -209,9 +161,16 @@ impl Run {
                     step.fingerprint = Some(fingerprint);
                 }
             }
-            Record::Did(deed) => self.deeds.push((self.steps.len().saturating_sub(1), deed)),
-            Record::Site(site, location) => drop(self.sites.insert(site.0, location)),
-            Record::Waiting(waits) => self.waits = waits,
+            Record::Did(deed) => self.narration.add_deed(step, deed),
+            Record::Site(site, location) => self.narration.add_site(site, location),
+            Record::Stack(thread, site) => self.narration.set_stack(thread, site),
+            Record::Wrote(thread, lengths) => self.narration.add_write(step, thread, lengths),
+            Record::Waiting(waits) => {
+                self.waits = waits;
+                for wait in &mut self.waits {
+                    self.narration.attach_stack(&mut wait.deed);
+                }
+            }
             Record::Halted(halt) => self.halt = Some(halt),
         }
     }

@@ -48,7 +48,7 @@ impl fmt::Display for Frame {
 pub struct Location {
     /// The function called. A call that takes two turns has a second site, `NAME:end`.
     pub call: String,
-    /// Innermost first; at most [`MAX_FRAMES`], and none if the place is unknown.
+    /// Innermost first, and none if the place is unknown. A site has at most [`MAX_FRAMES`].
     pub frames: Vec<Frame>,
 }
 

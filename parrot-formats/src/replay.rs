@@ -1,6 +1,7 @@
 //! The file that `parrot explore` saves and `parrot replay` follows. docs/formats.md describes it.
 
 use std::fmt::Write;
+use std::num::NonZeroUsize;
 
 use parrot_sched::steering::{Actor, Choice, Space};
 use serde::{Deserialize, Serialize};
@@ -8,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use crate::settings::MAX_TURN_NS;
 use crate::text;
 
-/// The version that is written and read.
-pub const FORMAT: u32 = 1;
+/// The latest version. Every earlier one is read too.
+pub const FORMAT: u32 = 2;
 /// The largest file that is read: some ten million steps.
 pub const MAX_BYTES: usize = 256 << 20;
 
@@ -53,6 +54,15 @@ pub struct Header {
     pub logical_clock: bool,
     /// The text of the hints file.
     pub hints: Option<String>,
+    /// Rust's test harness was told not to capture output. Since version 2, as are those below.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub uncaptured: bool,
+    /// The step, from one, in which the program reported its failure. From there on it may differ.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failure_step: Option<NonZeroUsize>,
+    /// Which of the tests of a cargo command it was.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
 }
 
 /// One step of a schedule.
@@ -73,7 +83,7 @@ pub enum BadReplay {
     #[error("it does not start with `{MAGIC}`; give a file that parrot explore saved")]
     NotReplay,
     /// Another version wrote it.
-    #[error("it has format {0:?} and this parrot reads format {FORMAT}; run parrot explore again")]
+    #[error("it has format {0:?} and this parrot reads up to {FORMAT}; run parrot explore again")]
     Format(String),
     /// It is over [`MAX_BYTES`].
     #[error("it is over 256 MiB; give a file that parrot explore saved")]
@@ -95,7 +105,7 @@ impl Replay {
     /// The file's text.
     pub fn to_text(&self) -> String {
         let header = serde_json::to_string(&self.header).expect("a header is plain data");
-        let mut text = format!("{MAGIC} {FORMAT}\n{header}\n");
+        let mut text = format!("{MAGIC} {}\n{header}\n", self.header.format());
         for step in &self.steps {
             let _ = match step.choice.actor.number() {
                 Some(number) => write!(text, "{number}"),
@@ -130,7 +140,7 @@ impl Replay {
 
         let (_, first) = lines.next().ok_or(BadReplay::NotReplay)?;
         let format = first.strip_prefix(MAGIC).ok_or(BadReplay::NotReplay)?;
-        if format.trim().parse() != Ok(FORMAT) {
+        if !matches!(format.trim().parse(), Ok(1..=FORMAT)) {
             return Err(BadReplay::Format(format.trim().chars().take(20).collect()));
         }
         let (number, second) = lines.next().ok_or_else(cut_short)?;
@@ -161,6 +171,12 @@ fn add_line(checksum: u32, line: &str) -> u32 {
 }
 
 impl Header {
+    /// The earliest version that can hold it.
+    fn format(&self) -> u32 {
+        let is_new = self.uncaptured || self.failure_step.is_some() || self.test.is_some();
+        if is_new { FORMAT } else { 1 }
+    }
+
     fn is_valid(&self) -> bool {
         self.max_steps > 0 && self.spin_limit > 0 && (1..=MAX_TURN_NS).contains(&self.turn_ns)
     }

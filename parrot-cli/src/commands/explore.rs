@@ -1,32 +1,33 @@
 //! `parrot explore`: on which schedule does the program fail?
 
-use std::ffi::OsStr;
-use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{ValueEnum, value_parser};
-use object::{Object, ObjectSection, ReadCache};
-use parrot_explore::strategy::{Bounded, Coverage, Dpor, Pct, Probing, Random, Shard};
+use parrot_explore::strategy::{Bounded, Coverage, Pct, Probing, Random, Shard};
 use parrot_explore::{Rules, Strategy};
-use parrot_formats::replay::{self, Header, Replay};
-use parrot_formats::settings::Clock;
 use parrot_sched::steering::Space;
 
 use crate::explore::cores::Cores;
 use crate::explore::failure::Criteria;
 use crate::explore::finding::Finding;
+use crate::explore::report::Report;
 use crate::explore::runner::{Rig, Runner};
 use crate::explore::search::{Limits, Search, Tally};
-use crate::explore::summary::{self, Report, Stop, Summary};
+use crate::explore::subject::{Subject, has_text};
+use crate::explore::summary::Summary;
+use crate::explore::verdict::{self, Reach, Scope, Stop};
+use crate::explore::{cargo, saving};
 use crate::files;
 use crate::launch::input::Input;
 use crate::launch::supervise::Interrupted;
-use crate::launch::{self, ClockFlag, Launcher, ProgramArgs, SettingFlags};
-use crate::text::shell_word;
+use crate::launch::{self, ClockFlag, ProgramArgs, SettingFlags};
+use crate::text::printable;
 
+/// The time for each of several tests, unless there is a limit.
+const DEFAULT_TEST_TIME: Duration = Duration::from_secs(10);
 /// Where a strategy that samples stops, unless it is given a limit.
 const DEFAULT_SAMPLES: u64 = 10_000;
 /// A longer timeout is a way of saying "never".
@@ -103,7 +104,7 @@ pub struct Explore {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum StrategyFlag {
-    /// Exhaustive, with partial-order reduction
+    /// Exhaustive, with partial-order reduction and random runs mixed in
     Dpor,
     /// Every schedule with up to --preemptions preemptions
     Bounded,
@@ -132,59 +133,114 @@ fn shard(text: &str) -> Result<Shard, String> {
     }
 }
 
+/// A finding, and what it was judged by.
+type Found = (Finding, Criteria);
+
 impl Explore {
     pub fn execute(self) -> Result<ExitCode> {
-        let rig = self.rig()?;
-        let executable = PathBuf::from(rig.launcher.command(&rig.settings).get_program());
-        if let Some(path) = &self.output {
-            files::check_writable(path)?;
-            files::refuse_to_replace(&executable, path)?;
+        let words = &self.program.words;
+        self.output
+            .as_deref()
+            .map(files::check_writable)
+            .transpose()?;
+        if let Some(advice) = verdict::runner_advice(words) {
+            eprintln!("parrot: only the first process to start a thread is explored. {advice}");
         }
+        let subjects = cargo::subjects(words)?;
+        let mut rig = self.rig(&subjects[0])?;
+        let started = Instant::now();
+        let (mut reaches, mut found) = (Vec::new(), None);
+        for subject in &subjects {
+            if let Some(test) = &subject.test {
+                eprintln!("parrot: exploring {}", printable(test));
+                (rig.subject, rig.launcher) = (subject.clone(), subject.launcher()?);
+            }
+            if let Some(path) = &self.output {
+                files::refuse_to_replace(rig.launcher.executable(), path)?;
+            }
+            let limits = self.limits(started, subjects.len(), reaches.len());
+            let (reach, finding) = self.search(&rig, &limits)?;
+            reaches.push(reach);
+            found = finding;
+            if reach.stopped >= Stop::Interrupted {
+                break;
+            }
+        }
+
+        let mut summary = self.summary(&rig, &reaches);
+        let mut saved = Ok(());
+        if let Some((finding, criteria)) = &found {
+            let report = Report::new(finding, criteria, rig.subject.test.clone());
+            let report = summary.finding.insert(report);
+            if finding.repeats() {
+                saved = self.save(finding, &rig, criteria, report);
+            }
+        }
+        files::print(&if self.json {
+            serde_json::to_string(&summary)? + "\n"
+        } else {
+            summary.to_string()
+        })?;
+        saved?;
+        Interrupted::check()?;
+        Ok(ExitCode::from(u8::from(found.is_some())))
+    }
+
+    /// For the next of `count` tests. Each gets an equal part of the time that is left.
+    fn limits(&self, started: Instant, count: usize, done: usize) -> Limits {
+        let samples = matches!(self.strategy, StrategyFlag::Pct | StrategyFlag::Random);
+        let part = |all: Duration| all.saturating_sub(started.elapsed()) / (count - done) as u32;
+        let is_endless = count > 1 && self.max_schedules.is_none();
+        Limits {
+            started: Instant::now(),
+            time: (self.time.map(part)).or(is_endless.then_some(DEFAULT_TEST_TIME)),
+            runs: (self.max_schedules)
+                .or((samples && self.time.is_none()).then_some(DEFAULT_SAMPLES)),
+        }
+    }
+
+    fn search(&self, rig: &Rig, limits: &Limits) -> Result<(Reach, Option<Found>)> {
+        // Rust's locks and channels call nothing unless they have to wait, so steps that seem to
+        // have nothing in common usually do.
+        let is_rust = || has_text(rig.launcher.executable(), ".comment", "rustc version");
         let rules = Rules {
             space: rig.space,
             max_steps: self.max_steps,
             spin_limit: self.spin_limit,
-            unreduced: (self.reduction)
-                .map_or_else(|| is_rust(&executable), |it| it == Switch::Off),
-        };
-        let samples = matches!(self.strategy, StrategyFlag::Pct | StrategyFlag::Random);
-        let limits = Limits {
-            started: Instant::now(),
-            time: self.time,
-            runs: (self.max_schedules)
-                .or((samples && self.time.is_none()).then_some(DEFAULT_SAMPLES)),
+            unreduced: self.reduction.map_or_else(is_rust, |it| it == Switch::Off),
         };
         let mut criteria = Criteria {
             status: self.status,
             output: None,
         };
-
-        let mut runner = Runner::new(&rig, 0)?;
-        let tally = Tally::rehearse(&mut runner, rules, &mut criteria, self.same_output, &limits)?;
-        let search = Search::new(&rig, &criteria, &limits, self.strategy(rules), tally);
-        let (mut tally, coverage) = search.run(&mut runner, self.jobs.into())?;
-        let mut summary = self.summary(&tally, coverage, rules, &limits);
-        let mut saved = Ok(());
-        if let Some(catch) = tally.catch.take() {
-            let finding = Finding::study(catch, &criteria, &mut runner)?;
-            let report = summary.finding.insert(Report::new(&finding, &criteria));
-            if finding.repeats() {
-                saved = self.save(&finding, &rig, &criteria, report);
-            }
-        }
-        drop(runner);
-
-        if self.json {
-            println!("{}", serde_json::to_string(&summary)?);
+        let mut runner = Runner::new(rig, 0)?;
+        let mut tally =
+            Tally::rehearse(&mut runner, rules, &mut criteria, self.same_output, limits)?;
+        // The harness has started a thread for the test, and the test has started none.
+        let is_alone = self.all && rig.subject.has_harness && tally.last_thread == 1;
+        let mut coverage = Coverage::default();
+        if is_alone && tally.catch.is_none() {
+            (tally.runs, coverage.schedules, coverage.exhaustive) = (1, 1, true);
         } else {
-            print!("{summary}");
+            let search = Search::new(rig, &criteria, limits, self.strategy(rules), tally);
+            (tally, coverage) = search.run(&mut runner, self.jobs.into())?;
         }
-        saved?;
-        Interrupted::check()?;
-        Ok(ExitCode::from(u8::from(summary.finding.is_some())))
+        let reach = Reach {
+            stopped: self.stop(&tally, &coverage, limits),
+            coverage,
+            time: limits.started.elapsed(),
+            runs: tally.runs,
+            is_reduced: self.strategy == StrategyFlag::Dpor && !rules.unreduced,
+            had_threads: tally.had_steps && !is_alone,
+            had_unsteered: tally.had_unsteered,
+            held_back: tally.held_back,
+        };
+        let study = |catch| Finding::study(catch, &criteria, &mut runner);
+        let finding = tally.catch.map(study).transpose()?;
+        Ok((reach, finding.map(|finding| (finding, criteria))))
     }
 
-    fn rig(&self) -> Result<Rig> {
+    fn rig(&self, subject: &Subject) -> Result<Rig> {
         let flags = SettingFlags {
             hints: self.hints.clone(),
             turn_ns: self.turn_ns,
@@ -194,9 +250,10 @@ impl Explore {
         let mut settings = flags.settings()?;
         // Every run would look up the source lines of the library's warnings.
         settings.command = None;
-        let launcher = Launcher::new(&self.program)?;
+        let launcher = subject.launcher()?;
         Interrupted::catch();
         Ok(Rig {
+            subject: subject.clone(),
             launcher,
             settings,
             space: if self.all { Space::All } else { Space::Parrot },
@@ -210,66 +267,39 @@ impl Explore {
 
     fn strategy(&self, rules: Rules) -> Box<dyn Strategy> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
-        let pct = Pct::new(rules, shard, self.seed, self.preemptions);
         match self.strategy {
-            StrategyFlag::Dpor => Box::new(Probing::new(Dpor::new(rules, shard), pct)),
+            StrategyFlag::Dpor => Box::new(Probing::new(rules, shard, self.seed, self.preemptions)),
             StrategyFlag::Bounded => Box::new(Bounded::new(rules, shard, self.preemptions)),
-            StrategyFlag::Pct => Box::new(pct),
+            StrategyFlag::Pct => Box::new(Pct::new(rules, shard, self.seed, self.preemptions)),
             StrategyFlag::Random => Box::new(Random::new(rules, shard, self.seed)),
         }
     }
 
-    fn summary(&self, tally: &Tally, coverage: Coverage, rules: Rules, limits: &Limits) -> Summary {
-        let stopped = match () {
+    fn stop(&self, tally: &Tally, coverage: &Coverage, limits: &Limits) -> Stop {
+        match () {
             () if tally.catch.is_some() => Stop::Finding,
-            () if coverage.exhaustive || coverage.bound == Some(self.preemptions) => Stop::Done,
             () if Interrupted::check().is_err() => Stop::Interrupted,
+            () if coverage.exhaustive || coverage.bound == Some(self.preemptions) => Stop::Done,
             () if limits.is_out_of_time() => Stop::Time,
             () if limits.runs.is_some_and(|most| tally.runs >= most) => Stop::MaxSchedules,
             () => Stop::Done,
-        };
-        let is_reduced = self.strategy == StrategyFlag::Dpor && !rules.unreduced;
-        let gaps = [
-            (true, "races between plain memory accesses"),
-            (is_reduced, "orders that differ only in atomics"),
-            (
-                !is_reduced,
-                "switches between atomics with no call in between",
-            ),
-            (self.watchdog.is_some(), "timeouts longer than --watchdog"),
-            (tally.held_back, "unfair schedules of loops that poll"),
-            (
-                !self.all && tally.had_steps,
-                "the other orders that pthreads allows (--all)",
-            ),
-            (
-                tally.had_unsteered,
-                "every process with threads but the first",
-            ),
-            (
-                !tally.had_steps && tally.runs > 0,
-                "threads, since the program started none",
-            ),
-        ];
-        let strategy = self.strategy.to_possible_value();
-        Summary {
-            format: summary::FORMAT,
-            space: rules.space,
-            strategy: strategy.map(|it| it.get_name().into()).unwrap_or_default(),
-            shard: (self.shard).map(|shard| format!("{}/{}", shard.index + 1, shard.count)),
-            stopped,
-            exhaustive: coverage.exhaustive && stopped == Stop::Done,
-            preemption_bound: coverage.bound,
-            runs: tally.runs,
-            schedules: coverage.schedules,
-            shared_schedules: coverage.shared,
-            redundant_runs: coverage.redundant,
-            probes: coverage.probes,
-            seconds: limits.started.elapsed().as_secs_f64(),
-            size_log10: coverage.size.map(|size| size.0),
-            not_explored: gaps.iter().filter(|gap| gap.0).map(|gap| gap.1).collect(),
-            finding: None,
         }
+    }
+
+    fn summary(&self, rig: &Rig, reaches: &[Reach]) -> Summary {
+        let scope = Scope {
+            words: &self.program.words,
+            space: rig.space,
+            shard: (self.shard).map(|shard| format!("{}/{}", shard.index + 1, shard.count)),
+            has_watchdog: self.watchdog.is_some(),
+        };
+        let reach = reaches.iter().copied().reduce(Reach::and);
+        let strategy = self.strategy.to_possible_value();
+        let strategy = strategy.map(|it| it.get_name().into()).unwrap_or_default();
+        let mut summary = Summary::new(&scope, &reach.unwrap_or_default(), strategy);
+        let explored = reaches.iter().filter(|reach| reach.runs > 0).count();
+        summary.tests = rig.subject.has_harness.then_some(explored);
+        summary
     }
 
     fn save(
@@ -279,78 +309,11 @@ impl Explore {
         criteria: &Criteria,
         report: &mut Report,
     ) -> Result<()> {
-        let words = &self.program.words;
-        let hints = rig
-            .settings
-            .hints
-            .as_deref()
-            .map(files::read_hints)
-            .transpose()?;
-        let header = Header {
-            command: words
-                .iter()
-                .map(|word| word.to_string_lossy().into())
-                .collect(),
-            finding: finding.failure.kind(&finding.errors).into(),
-            status: criteria.status,
-            usual_output: criteria.output.as_ref().map(|usual| replay::hash(0, usual)),
-            space: rig.space,
-            max_steps: finding.rules.max_steps,
-            spin_limit: finding.rules.spin_limit,
-            watchdog_ns: rig.watchdog_ns,
-            turn_ns: rig.settings.turn_ns,
-            logical_clock: rig.settings.clock == Clock::Logical,
-            hints: hints.map(|hints| hints.render("", |_| String::new())),
-        };
-        let steps = finding.steps();
-        let text = Replay { header, steps }.to_text();
-        let path = self
-            .output
-            .clone()
-            .map_or_else(|| self.default_output(), Ok)?;
-        files::write_whole(&path, |file| Ok(file.write_all(text.as_bytes())?))?;
-        let words: Vec<_> = words.iter().map(shell_word).collect();
-        let dot = if path.to_string_lossy().starts_with('-') {
-            "./"
-        } else {
-            ""
-        };
-        report.replay = Some(format!(
-            "parrot replay {dot}{} -- {}",
-            shell_word(&path),
-            words.join(" ")
-        ));
+        let default = || saving::default_path(&rig.subject, self.shard);
+        let path = self.output.clone().map_or_else(default, Ok)?;
+        saving::save(&path, finding, rig, criteria, &self.program.words)?;
+        report.replay = Some(saving::replay_command(&path, &self.program.words));
         report.file = Some(path.to_string_lossy().into());
         Ok(())
     }
-
-    /// A name that the user did not choose replaces nothing but an older schedule.
-    fn default_output(&self) -> Result<PathBuf> {
-        let program = Path::new(&self.program.words[0]).file_name();
-        let mut name = program.unwrap_or(OsStr::new("parrot")).to_owned();
-        if let Some(shard) = self.shard {
-            name.push(format!("-{}", shard.index + 1));
-        }
-        name.push(".replay");
-        ensure!(
-            !fs::read(&name)
-                .is_ok_and(|older| Replay::parse(&older) == Err(replay::BadReplay::NotReplay)),
-            "cannot save the schedule: {name:?} exists and is something else; name a file with -o"
-        );
-        Ok(name.into())
-    }
-}
-
-/// Rust's locks and channels call nothing unless they have to wait, so steps that seem to have
-/// nothing in common usually do.
-fn is_rust(executable: &Path) -> bool {
-    let compilers = |file| {
-        let data = ReadCache::new(file);
-        let comment = object::File::parse(&data)
-            .ok()?
-            .section_by_name(".comment")?
-            .data();
-        Some(String::from_utf8_lossy(comment.ok()?).contains("rustc version"))
-    };
-    File::open(executable).ok().and_then(compilers) == Some(true)
 }

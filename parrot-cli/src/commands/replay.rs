@@ -9,17 +9,20 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use parrot_explore::channel::Role;
-use parrot_explore::{Expected, Halt, Plan, Rules, Run};
+use parrot_explore::{Expected, Halt, Plan, Rules, Run, Tail};
 use parrot_formats::replay::{self, Replay as Saved};
 use parrot_formats::settings::{Clock, Settings};
 
+use crate::explore::cargo;
 use crate::explore::channel::{self, Channel};
 use crate::explore::failure::Failure;
+use crate::explore::output::Output;
 use crate::explore::story::{self, Teller};
+use crate::explore::subject::{Subject, UNCAPTURED};
 use crate::files;
 use crate::launch::input::Input;
 use crate::launch::supervise::{Interrupted, describe_status};
-use crate::launch::{self, Launcher, ProgramArgs, SettingFlags};
+use crate::launch::{self, ProgramArgs, SettingFlags};
 use crate::text::{printable, shell_word};
 
 /// How long a pipe on standard input may stay open.
@@ -48,12 +51,14 @@ impl Replay {
         };
         let saved = read().with_context(|| format!("cannot replay {:?}", self.file))?;
         let header = &saved.header;
-        let launcher = Launcher::new(&self.program)?;
+        let subject = self.subject(header.test.as_deref())?;
+        let launcher = subject.launcher()?;
         let hints = channel::memory_file()?;
         (&hints).write_all(header.hints.as_deref().unwrap_or_default().as_bytes())?;
         let mut channel = Channel::new(header.space, header.watchdog_ns)?;
-        channel.load(&plan(&saved))?;
-        let mut command = launcher.command(&channel.settings(&Settings {
+        let plan = plan(&saved);
+        channel.load(&plan)?;
+        let settings = channel.settings(&Settings {
             hints: header.hints.as_ref().map(|_| channel::path_of(&hints)),
             turn_ns: header.turn_ns,
             clock: if header.logical_clock {
@@ -62,9 +67,13 @@ impl Replay {
                 Clock::Real
             },
             ..SettingFlags::default().settings()?
-        }));
+        });
+        let mut command = subject.command(&launcher, &settings);
+        if header.uncaptured {
+            command.env(UNCAPTURED, "1");
+        }
         Interrupted::catch();
-        if let Some(debugger) = self.debugger(&command)? {
+        if let Some(debugger) = self.debugger(&subject.words, &command)? {
             channel.cast(Role::Debug);
             let status = launcher.run_in_foreground(debugger)?;
             return Ok(ExitCode::from(status.code().map_or(1, |code| code as u8)));
@@ -82,7 +91,7 @@ impl Replay {
         io::stdout().flush()?;
 
         let run = channel.run()?;
-        if let Some(step) = run.parting(saved.steps.len()) {
+        if let Some(step) = run.parting(plan.prefix.len()) {
             let otherwise = format!("the program {}", describe_status(status));
             bail!(parting(&saved, &run, step, &otherwise));
         }
@@ -96,7 +105,9 @@ impl Replay {
         };
         eprintln!(
             "parrot: the program followed the schedule, and {}",
-            failure.describe("").trim_start_matches("the program ")
+            failure
+                .describe(&Output::default())
+                .trim_start_matches("the program ")
         );
         if run.halt.is_some() {
             eprint!("{}", story::table(&Teller::new(&run).waits()));
@@ -104,9 +115,25 @@ impl Replay {
         Ok(ExitCode::FAILURE)
     }
 
+    /// The program, or that one of a cargo command's tests which the schedule is for.
+    fn subject(&self, test: Option<&str>) -> Result<Subject> {
+        let mut subjects = cargo::subjects(&self.program.words)?;
+        match test {
+            Some(test) => subjects.retain(|it| it.test.as_ref().is_none_or(|name| name == test)),
+            None if subjects.len() > 1 => bail!(
+                "the schedule does not name a test, and that cargo command runs several; give \
+                 the command that was explored"
+            ),
+            None => {}
+        }
+        subjects.into_iter().next().with_context(|| {
+            let test = printable(test.unwrap_or_default());
+            format!("the schedule is for {test}, which that cargo command does not run; change its filter")
+        })
+    }
+
     /// gdb, set up so that what it runs gets the environment of `program`, and it itself does not.
-    fn debugger(&self, program: &Command) -> Result<Option<Command>> {
-        let words = &self.program.words;
+    fn debugger(&self, words: &[OsString], program: &Command) -> Result<Option<Command>> {
         let is_gdb = Path::new(&words[0])
             .file_name()
             .is_some_and(|name| name == GDB);
@@ -114,7 +141,7 @@ impl Replay {
             (true, _) => (words[0].clone(), words[1..].to_vec()),
             (false, true) => (
                 GDB.into(),
-                [&["-q".into(), "--args".into()], &words[..]].concat(),
+                [&["-q".into(), "--args".into()], words].concat(),
             ),
             (false, false) => return Ok(None),
         };
@@ -122,6 +149,9 @@ impl Replay {
             bail!("cannot find gdb; install it, or put it on the PATH");
         }
         let mut debugger = Command::new(name);
+        if let Some(directory) = program.get_current_dir() {
+            debugger.current_dir(directory);
+        }
         let mut wrapper = String::from("set exec-wrapper env");
         for (variable, value) in program.get_envs() {
             debugger.env_remove(variable);
@@ -134,6 +164,8 @@ impl Replay {
     }
 }
 
+/// Once the program has reported its failure, the saved steps are only a guide. How much it prints
+/// and unwinds from there depends on flags and variables that a person changes to debug it.
 fn plan(saved: &Saved) -> Plan {
     let rules = Rules {
         space: saved.header.space,
@@ -141,12 +173,21 @@ fn plan(saved: &Saved) -> Plan {
         spin_limit: saved.header.spin_limit,
         unreduced: false,
     };
-    let steps = saved.steps.iter().map(|step| Expected {
+    let failure = saved.header.failure_step.map(|step| step.get() - 1);
+    let failure = failure.filter(|&index| index < saved.steps.len());
+    let (binding, rest) = saved
+        .steps
+        .split_at(failure.map_or(saved.steps.len(), |it| it + 1));
+    let steps = binding.iter().enumerate().map(|(index, step)| Expected {
         choice: step.choice,
-        fingerprint: step.fingerprint,
+        fingerprint: step.fingerprint.filter(|_| Some(index) != failure),
     });
     Plan {
         narrated: true,
+        tail: match rest {
+            [] => Tail::Calm,
+            _ => Tail::Guided(rest.iter().map(|step| step.choice).collect()),
+        },
         ..Plan::following(rules, steps)
     }
 }
@@ -171,8 +212,9 @@ fn parting(saved: &Saved, run: &Run, index: usize, otherwise: &str) -> String {
         ": {who} was to take a `{}` step, but ",
         printable(&step.label)
     );
-    let deeds = run.deeds.iter().filter(|(at, _)| *at == index);
+    let deeds = run.narration.deeds.iter();
     let deeds: Vec<_> = deeds
+        .filter(|(at, _)| *at == index)
         .map(|(_, deed)| teller.line(Some(index), deed))
         .collect();
     let mut waits = teller.waits();

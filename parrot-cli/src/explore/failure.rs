@@ -7,13 +7,12 @@ use anyhow::Result;
 use nix::libc::SIGABRT;
 use parrot_explore::Halt;
 
+use super::output::{Complaint, Output, Reporter};
 use super::runner::{Runner, Trial};
 use crate::launch::supervise::describe_status;
 
 /// The status with which a Rust program ends after a panic.
 const PANIC_STATUS: i32 = 101;
-/// What its message starts with, after the name of the thread.
-pub const PANIC_WORDS: &str = "panicked at";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Failure {
@@ -62,10 +61,10 @@ impl Failure {
         }
     }
 
-    /// Its name in JSON and in replay files, given the end of the run's standard error.
-    pub fn kind(self, errors: &str) -> &'static str {
+    /// Its name in JSON and in replay files, given what the run wrote.
+    pub fn kind(self, output: &Output) -> &'static str {
         match self {
-            Self::Ended(status) if is_assertion(status, errors) => "assertion",
+            _ if self.is_assertion(output) => "assertion",
             Self::Ended(status) if status.signal().is_some() => "crash",
             Self::Ended(_) => "status",
             Self::Deadlock => "deadlock",
@@ -77,9 +76,14 @@ impl Failure {
     }
 
     /// What happened, as a clause.
-    pub fn describe(self, errors: &str) -> String {
+    pub fn describe(self, output: &Output) -> String {
+        for complaint in self.complaints(output) {
+            if let Reporter::Sanitizer(tool) = &complaint.reporter {
+                return format!("{tool} reported an error");
+            }
+        }
         match self {
-            Self::Ended(status) if is_assertion(status, errors) => "an assertion failed".into(),
+            _ if self.is_assertion(output) => "an assertion failed".into(),
             Self::Ended(status) => format!("the program {}", describe_status(status)),
             Self::Deadlock => "the program deadlocked".into(),
             Self::StepLimit => "the program ran past the step limit".into(),
@@ -110,10 +114,21 @@ impl Failure {
             _ => None,
         }
     }
-}
 
-fn is_assertion(status: ExitStatus, errors: &str) -> bool {
-    let aborted = status.signal() == Some(SIGABRT);
-    let panicked = aborted || status.code() == Some(PANIC_STATUS);
-    aborted && errors.to_lowercase().contains("assert") || panicked && errors.contains(PANIC_WORDS)
+    /// The reports in the output that can account for it.
+    pub fn complaints(self, output: &Output) -> impl Iterator<Item = &Complaint> {
+        output.complaints.iter().filter(move |complaint| {
+            let Self::Ended(status) = self else {
+                return false;
+            };
+            let panicked = status.signal() == Some(SIGABRT) || status.code() == Some(PANIC_STATUS);
+            panicked || complaint.reporter != Reporter::Panic
+        })
+    }
+
+    fn is_assertion(self, output: &Output) -> bool {
+        let aborted = matches!(self, Self::Ended(status) if status.signal() == Some(SIGABRT));
+        let is_check = |it: &Complaint| matches!(it.reporter, Reporter::Panic | Reporter::Check);
+        aborted && output.mentions_assertion() || self.complaints(output).any(is_check)
+    }
 }

@@ -4,10 +4,11 @@ use std::cell::OnceCell;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use parrot_explore::{Attempt, Plan, Rules, Run, Tail, minimize};
+use parrot_explore::{Attempt, Plan, Rules, Run, Tail, Written, minimize};
 use parrot_formats::replay;
 
 use super::failure::{Criteria, Failure};
+use super::output::{Complaint, Output};
 use super::runner::Runner;
 use super::search::Catch;
 use crate::launch::supervise::Interrupted;
@@ -29,9 +30,9 @@ pub struct Finding {
     pub run: Run,
     /// How many of its steps a replay needs.
     pub needed: usize,
-    /// The end of its standard error.
-    pub errors: String,
-    pub output: Vec<u8>,
+    pub output: Output,
+    /// All of its standard output.
+    pub stdout: Vec<u8>,
 }
 
 impl Finding {
@@ -48,8 +49,8 @@ impl Finding {
             rules,
             needed: run.steps.len(),
             run,
-            errors: String::new(),
-            output: Vec::new(),
+            output: Output::default(),
+            stdout: Vec::new(),
         };
         finding.narrate(criteria, runner)?;
         Ok(finding)
@@ -58,6 +59,27 @@ impl Finding {
     /// Whether there is a schedule to replay.
     pub fn repeats(&self) -> bool {
         !matches!(self.failure, Failure::Unrepeatable(_))
+    }
+
+    /// The program's first report of this failure, and when it was written. What follows is only
+    /// unwinding and the harness's summary.
+    pub fn climax(&self) -> Option<(&Complaint, Written)> {
+        let (narration, last) = (&self.run.narration, self.run.steps.last()?);
+        // A sanitizer ends the process where the library cannot see it.
+        let end = Written {
+            step: self.run.steps.len() - 1,
+            deeds: narration.deeds.len(),
+            thread: (last.choice.actor.number()).or(Some(narration.deeds.last()?.1.thread))?,
+            lengths: [u64::MAX; 2],
+        };
+        let timed = self.failure.complaints(&self.output).map(|complaint| {
+            let has_it = |it: &&Written| it.lengths[complaint.stream] > complaint.offset;
+            (
+                complaint,
+                *narration.writes.iter().find(has_it).unwrap_or(&end),
+            )
+        });
+        timed.min_by_key(|(_, written)| (written.step, written.deeds))
     }
 
     /// The steps to save.
@@ -70,7 +92,8 @@ impl Finding {
                 fingerprint: step.fingerprint,
             });
         let mut steps: Vec<_> = unlabelled.collect();
-        for (index, deed) in self.run.deeds.iter().filter(|(_, deed)| !deed.is_aside()) {
+        let deeds = self.run.narration.deeds.iter();
+        for (index, deed) in deeds.filter(|(_, deed)| !deed.is_aside()) {
             if let Some(step) = steps.get_mut(*index) {
                 step.label.clone_from(&deed.name);
             }
@@ -105,7 +128,8 @@ impl Finding {
                 self.failure = Failure::Unrepeatable(trial.run.parting(needed));
             }
             (self.needed, self.run) = (needed.min(trial.run.steps.len()), trial.run);
-            (self.errors, self.output) = (runner.errors()?, runner.output()?);
+            self.stdout = runner.output()?;
+            self.output = Output::new([&self.stdout, &runner.errors()?]);
             return Ok(());
         }
     }

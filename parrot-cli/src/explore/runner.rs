@@ -20,7 +20,7 @@ use parrot_sched::steering::Space;
 
 use super::channel::{self, Channel};
 use super::cores::Cores;
-use crate::files;
+use super::subject::{Subject, UNCAPTURED};
 use crate::launch::Launcher;
 use crate::launch::input::Input;
 
@@ -28,12 +28,11 @@ use crate::launch::input::Input;
 const LOOK: Duration = Duration::from_millis(10);
 /// The most that a run may write to either stream, since it is kept in memory.
 const MOST_OUTPUT: u64 = 1 << 30;
-/// How much of the end of a run's errors is read.
-const ERRORS_KEPT: u64 = 64 << 10;
 const OPENMP_SPINS: &str = "GOMP_SPINCOUNT";
 
 /// What all runs have in common.
 pub struct Rig {
+    pub subject: Subject,
     pub launcher: Launcher,
     pub settings: Settings,
     pub space: Space,
@@ -129,10 +128,9 @@ impl<'a> Runner<'a> {
         std::fs::read(channel::path_of(&self.output))
     }
 
-    /// The end of what it wrote to standard error.
-    pub fn errors(&self) -> io::Result<String> {
-        let bytes = files::read_end(&channel::path_of(&self.errors), ERRORS_KEPT)?;
-        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    /// What it wrote to standard error.
+    pub fn errors(&self) -> io::Result<Vec<u8>> {
+        std::fs::read(channel::path_of(&self.errors))
     }
 
     fn rewind(&mut self) -> io::Result<()> {
@@ -150,7 +148,9 @@ impl<'a> Runner<'a> {
 
     fn start(&mut self) -> Result<()> {
         let launcher = &self.rig.launcher;
-        let mut command = launcher.command(&self.channel.settings(&self.rig.settings));
+        let settings = self.channel.settings(&self.rig.settings);
+        let mut command = self.rig.subject.command(launcher, &settings);
+        command.env(UNCAPTURED, "1");
         command.stdin(match &self.input {
             Some((file, _)) => file.try_clone()?.into(),
             None => self.rig.input.replay()?,

@@ -49,6 +49,8 @@ pub struct Tally {
     /// The runs that the strategy asked for and that ended.
     pub runs: u64,
     pub had_steps: bool,
+    /// The highest number of a thread that took a step of its own in the calm schedule.
+    pub last_thread: u32,
     pub had_unsteered: bool,
     pub held_back: bool,
 }
@@ -74,6 +76,8 @@ impl Tally {
             return Ok(tally);
         };
         tally.note(&first);
+        let actors = first.run.steps.iter().map(|step| step.choice.actor);
+        tally.last_thread = actors.filter_map(|it| it.number()).max().unwrap_or(0);
         let mut failure = criteria.judge(&first, 0, runner)?;
         if failure.is_none() {
             criteria.output = same_output.then(|| runner.output()).transpose()?;

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use parrot_explore::{Deed, Run, Wait};
-use parrot_sched::{Outcome, Site};
+use parrot_sched::Outcome;
 use serde::Serialize;
 
-use crate::symbols::Symbolizer;
+use super::places::{Place, Places};
 use crate::text::{counted, printable};
 
 /// A longer story loses its repetitions, and then all but its end and what surrounds each
@@ -36,7 +36,7 @@ type Told<'a> = (usize, &'a Deed, bool);
 
 pub struct Teller<'a> {
     run: &'a Run,
-    symbols: Symbolizer,
+    places: Places<'a>,
     /// Objects are numbered anew, as the reader meets them.
     labels: HashMap<u32, usize>,
 }
@@ -45,21 +45,24 @@ impl<'a> Teller<'a> {
     pub fn new(run: &'a Run) -> Self {
         Self {
             run,
-            symbols: Symbolizer::default(),
+            places: Places::new(&run.narration),
             labels: HashMap::new(),
         }
     }
 
-    /// The interleaving of the first `steps` steps.
-    pub fn interleaving(&mut self, steps: usize) -> Vec<Line> {
+    /// The interleaving of these deeds, which are the first of the run.
+    pub fn interleaving(&mut self, deeds: &'a [(usize, Deed)]) -> Vec<Line> {
         let run = self.run;
         let (mut told, mut preempts, mut last_step) = (Vec::new(), false, None);
-        for (step, deed) in run.deeds.iter().take_while(|(step, _)| *step < steps) {
+        for (step, deed) in deeds {
             preempts |= last_step.replace(*step) != Some(*step) && run.preempts(*step);
             if self.is_worth_telling(deed) {
                 told.push((*step, deed, std::mem::take(&mut preempts)));
             }
         }
+        // Only a test harness has run before the first line.
+        told.iter_mut().take(1).for_each(|first| first.2 = false);
+        self.drop_last_words(&mut told);
         let (mut lines, mut next) = (Vec::new(), 0);
         for index in self.highlights(&told) {
             let (step, deed, preempts) = told[index];
@@ -70,6 +73,25 @@ impl<'a> Teller<'a> {
             });
         }
         lines
+    }
+
+    /// The step in which `thread` panicked, if these deeds end with its report of that. Other
+    /// threads may have run between the two.
+    pub fn panic_step(&mut self, thread: u32, deeds: &[(usize, Deed)]) -> Option<usize> {
+        let own = deeds.iter().rev().filter(|(_, deed)| deed.thread == thread);
+        let reporting = own.take_while(|(_, deed)| self.places.of(deed).is_panicking);
+        let before = &self.run.steps[..reporting.last()?.0];
+        (before.iter()).rposition(|step| step.choice.actor.number() == Some(thread))
+    }
+
+    /// Drops the calls with which a thread prints why it is about to abort.
+    fn drop_last_words(&self, told: &mut Vec<Told>) {
+        while let [.., (_, deed, false), (_, last, _)] = told[..]
+            && (last.name.as_str(), last.thread) == (Deed::CRASH, deed.thread)
+            && ["fwrite", "fputs", "fputc"].contains(&self.function(deed).0)
+        {
+            told.remove(told.len() - 2);
+        }
     }
 
     /// The indices of the lines to show.
@@ -109,7 +131,7 @@ impl<'a> Teller<'a> {
             step: step.map(|step| step + 1),
             thread: deed.thread,
             what: self.what(deed),
-            place: self.place(deed.site),
+            place: self.place(deed),
             preempts: false,
             skipped: 0,
         }
@@ -118,7 +140,11 @@ impl<'a> Teller<'a> {
     fn wait(&mut self, wait: &Wait) -> Line {
         let mut what = format!("waits in {}", self.call(&wait.deed));
         if let Some((holder, site)) = wait.holder {
-            what += &format!(", locked by thread {holder} in {}", self.place(site));
+            what += &format!(", locked by thread {holder}");
+            let place = self.places.of_holder(holder, site, &wait.deed).text;
+            if !place.is_empty() {
+                what += &format!(" in {place}");
+            }
         }
         Line {
             what,
@@ -128,18 +154,24 @@ impl<'a> Teller<'a> {
 
     /// The function called, and whether this is the second of its turns.
     fn function(&self, deed: &Deed) -> (&'a str, bool) {
-        let location = self.run.sites.get(&deed.site.0);
-        let call = location.map_or("", |location| &location.call);
+        let call = self.run.narration.call(deed.site);
         // The only system call that is made by number and that takes a step.
         let call = if call == "syscall" { "futex" } else { call };
         (call.strip_suffix(":end")).map_or((call, false), |function| (function, true))
     }
 
-    /// Leaves out the runtime's own bookkeeping.
-    fn is_worth_telling(&self, deed: &Deed) -> bool {
+    /// Leaves out the bookkeeping of the runtime and of a test harness.
+    fn is_worth_telling(&mut self, deed: &Deed) -> bool {
         let (function, is_end) = self.function(deed);
         match deed.name.as_str() {
             "pause" | "hold" => false,
+            Deed::CRASH => true,
+            _ if self.places.of(deed).is_harness => false,
+            // The C++ library makes such calls for futures and exceptions.
+            _ if function == "pthread_once" && deed.outcome.is_some() && deed.name != "unlock" => {
+                let Place { text, entry, .. } = self.places.of(deed);
+                !text.is_empty() && entry.is_none_or(|entry| entry.ends_with("call_once"))
+            }
             "unlock" => !is_end && function.contains("unlock"),
             "leave" => function == "pcs_enter",
             "wake" => function != "pcs_enter",
@@ -149,6 +181,8 @@ impl<'a> Teller<'a> {
 
     fn what(&mut self, deed: &Deed) -> String {
         let (function, is_end) = self.function(deed);
+        let entry = self.entry(deed);
+        let function = entry.as_deref().unwrap_or(function);
         match (deed.name.as_str(), deed.outcome) {
             ("start", _) => "starts".into(),
             ("exit", _) => "ends".into(),
@@ -160,12 +194,20 @@ impl<'a> Teller<'a> {
             ("wake", _) => format!("returns from {function}"),
             ("return", _) if is_end => format!("returns from {function}"),
             ("lock", Some(_)) if function.contains("wait") => format!("returns from {function}"),
+            ("futex-wake", _) if entry.is_some() => format!("{} wakes", self.call(deed)),
+            ("futex-wait", Some(Outcome::Busy)) => format!("{} need not wait", self.call(deed)),
             ("sleep", _) | (_, Some(Outcome::Done | Outcome::Value(_))) => self.call(deed),
             (_, Some(Outcome::Busy)) => format!("{} fails", self.call(deed)),
             (_, Some(Outcome::TimedOut)) => format!("{} times out", self.call(deed)),
             (_, Some(Outcome::Interrupted)) => format!("{} is interrupted", self.call(deed)),
             (_, None) => format!("{} waits", self.call(deed)),
         }
+    }
+
+    /// For a futex, which no user calls, the library function that the user did call.
+    fn entry(&mut self, deed: &Deed) -> Option<String> {
+        let is_futex = self.function(deed).0 == "futex";
+        is_futex.then(|| self.places.of(deed).entry)?
     }
 
     /// The function, with the thread or the object that it is about.
@@ -177,6 +219,8 @@ impl<'a> Teller<'a> {
         let is_on_object = ["pthread_", "sem_", "mtx_", "cnd_", "omp_", "futex"]
             .iter()
             .any(|family| function.starts_with(family));
+        let entry = self.entry(deed);
+        let function = entry.as_deref().unwrap_or(function);
         printable(&match (deed.other, deed.object.filter(|_| is_on_object)) {
             (Some(thread), _) => format!("{function}(thread {thread})"),
             (None, Some(object)) => {
@@ -187,10 +231,11 @@ impl<'a> Teller<'a> {
         })
     }
 
-    fn place(&mut self, site: Site) -> String {
-        let location = self.run.sites.get(&site.0);
-        let known = location.filter(|location| !location.frames.is_empty());
-        known.map_or_else(String::new, |location| self.symbols.describe(location))
+    fn place(&mut self, deed: &Deed) -> String {
+        match self.places.of(deed) {
+            place if place.is_harness => "the test harness".into(),
+            place => place.text,
+        }
     }
 }
 

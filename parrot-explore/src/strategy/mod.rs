@@ -10,7 +10,7 @@ mod samples;
 pub use bounded::Bounded;
 pub use dpor::Dpor;
 pub use pct::Pct;
-pub use probing::Probing;
+pub use probing::{LEAST_PROBES, Probing};
 pub use random::Random;
 
 use crate::{Magnitude, Plan, Run};
@@ -76,6 +76,8 @@ pub struct Coverage {
     pub probes: u64,
     /// Every schedule of this shard has been run, or one equivalent to it.
     pub exhaustive: bool,
+    /// The reduced search ended without doing something that a probe did.
+    pub is_refuted: bool,
     /// Every schedule of this shard with at most this many preemptions has been run.
     pub bound: Option<u32>,
     /// The estimated number of schedules that the strategy tells apart, in all shards together.

@@ -12,6 +12,8 @@ pub struct Pct {
     samples: Samples,
     most_changes: u32,
     longest_run: u32,
+    /// With random walks mixed in: whether the next run is one.
+    walks_next: Option<bool>,
 }
 
 impl Pct {
@@ -21,13 +23,28 @@ impl Pct {
             samples: Samples::new(rules, shard, seed),
             most_changes,
             longest_run: 1,
+            walks_next: None,
+        }
+    }
+
+    /// Makes every other run a uniform walk, which needs no luck to switch threads many times.
+    pub fn with_random_walks(self) -> Self {
+        Self {
+            walks_next: Some(true),
+            ..self
         }
     }
 }
 
 impl Strategy for Pct {
     fn next(&mut self) -> Next {
+        let walks = self.walks_next == Some(true);
+        self.walks_next = self.walks_next.map(|walks| !walks);
         self.samples.next(|random| {
+            if walks {
+                let seed = random.u64(..);
+                return Tail::Random { seed };
+            }
             let changes = 0..random.u32(..=self.most_changes.min(self.longest_run));
             Tail::Prioritized {
                 changes: changes.map(|_| random.u32(..self.longest_run)).collect(),

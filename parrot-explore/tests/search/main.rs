@@ -6,7 +6,9 @@ mod program;
 
 use std::collections::{BTreeSet, VecDeque};
 
-use parrot_explore::strategy::{Bounded, Coverage, Dpor, Next, Pct, Random, Shard};
+use parrot_explore::strategy::{
+    Bounded, Coverage, Dpor, LEAST_PROBES, Next, Pct, Probing, Random, Shard,
+};
 use parrot_explore::{Attempt, Halt, Plan, Rules, Strategy, Tail, minimize};
 use parrot_sched::steering::Space;
 
@@ -302,4 +304,18 @@ fn minimizing_reaches_the_fewest_preemptions_nearly_always() {
         after * 10 <= fewest * 12 && after * 2 < before,
         "{before}, {after}, {fewest}"
     );
+}
+
+#[test]
+fn probes_never_refute_a_reduction_that_sees_everything() {
+    for (seed, program) in programs(60) {
+        for rules in [ALL, PARROT] {
+            let plain = search(&program, Dpor::new(rules, Shard::WHOLE));
+            let probed = search(&program, Probing::new(rules, Shard::WHOLE, seed, 2));
+            let coverage = probed.coverage;
+            assert!(coverage.exhaustive && !coverage.is_refuted, "{program:?}");
+            assert_eq!(coverage.schedules, plain.coverage.schedules);
+            assert!(coverage.probes >= LEAST_PROBES || coverage.schedules == 1);
+        }
+    }
 }

@@ -33,9 +33,14 @@ proptest! {
         command in vec("(?s).{0,8}", 0..3),
         hints in proptest::option::of("(?s).{0,20}"),
         usual_output in any::<Option<u32>>(),
+        uncaptured in any::<bool>(),
+        failure_step in (0..3usize).prop_map(std::num::NonZeroUsize::new),
+        test in proptest::option::of("(?s).{0,8}"),
         steps in vec(step(), 0..10),
     ) {
-        let header = Header { command, hints, usual_output, ..sample().header };
+        let header = Header {
+            command, hints, usual_output, uncaptured, failure_step, test, ..sample().header
+        };
         let replay = Replay { header, steps };
         for bytes in resaved(&replay.to_text()) {
             prop_assert_eq!(&Replay::parse(&bytes)?, &replay);
@@ -74,7 +79,7 @@ fn each_fault_is_named_with_its_line() {
     let last = SAMPLE.lines().count();
     assert_eq!(error(""), BadReplay::NotReplay);
     assert_eq!(error("parrot-hints 1\n"), BadReplay::NotReplay);
-    assert_eq!(changed(" 1\n", " 2\n"), BadReplay::Format("2".into()));
+    assert_eq!(changed(" 1\n", " 9\n"), BadReplay::Format("9".into()));
     assert_eq!(line(changed("\"all\"", "\"some\"")), 2);
     assert_eq!(line(changed("\n0 spawn", "\nmain spawn")), 3);
     assert_eq!(line(changed("\n0 spawn", "\n1 spawn")), last);

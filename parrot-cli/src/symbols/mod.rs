@@ -1,5 +1,8 @@
 //! Turns the library's modules and offsets into functions and source lines.
 
+mod names;
+mod origin;
+
 use std::collections::HashMap;
 use std::fmt::Write;
 use std::fs::File;
@@ -11,66 +14,56 @@ use parrot_formats::location::{Frame, Location, Module};
 
 use crate::text::printable;
 
-/// Where compilers keep the sources of headers and standard libraries.
-const SYSTEM_SOURCES: [&str; 5] = [
-    "/usr/include/",
-    "/usr/lib/",
-    "/usr/local/include/",
-    "/rustc/",
-    "/rust/deps/",
-];
-/// Parts of the paths of other code that is not the user's own.
-const FOREIGN_SOURCES: [&str; 4] = [
-    "/include/c++/",
-    "/lib/rustlib/",
-    "/.cargo/registry/",
-    "/parrot.h",
-];
-/// How standard libraries' functions start, for code without debug information.
-const SYSTEM_FUNCTIONS: [&str; 5] = ["std::", "core::", "alloc::", "__gthread", "__gnu_cxx::"];
-/// Libraries that call pthreads on the program's behalf.
-const RUNTIME_LIBRARIES: [&str; 7] = [
-    "libc.so",
-    "libgcc_s.",
-    "libstdc++.",
-    "libc++",
-    "libgomp.",
-    "libomp.",
-    "libstd-",
-];
+pub use origin::Origin;
 
 /// One function on the way to a call, inlined or not.
-struct Caller<'a> {
+pub struct Caller<'a> {
     frame: &'a Frame,
+    /// Its whole path, with no templates or parameters.
     function: Option<String>,
-    source: Option<(String, u32)>,
+    /// The file, and the line unless the compiler has merged several.
+    source: Option<(String, Option<u32>)>,
+    pub origin: Origin,
 }
 
-impl Caller<'_> {
-    fn is_users_own(&self) -> bool {
-        let starts_with_any = |text: &str, all: &[&str]| all.iter().any(|s| text.starts_with(s));
-        if starts_with_any(self.frame.module.name(), &RUNTIME_LIBRARIES) {
-            return false;
-        }
-        match (&self.source, &self.function) {
-            (Some((file, _)), _) => {
-                !starts_with_any(file, &SYSTEM_SOURCES)
-                    && !FOREIGN_SOURCES.iter().any(|part| file.contains(part))
-            }
-            (None, Some(name)) => !starts_with_any(name.trim_start_matches('<'), &SYSTEM_FUNCTIONS),
-            (None, None) => true,
+impl<'a> Caller<'a> {
+    fn new(frame: &'a Frame, name: Option<&str>, source: Option<(String, Option<u32>)>) -> Self {
+        let function = name.map(names::plain);
+        let file = source.as_ref().map(|(file, _)| file.as_str());
+        let name = function.as_deref().unwrap_or_default();
+        Self {
+            origin: Origin::of(frame.module.name(), name, file),
+            frame,
+            function,
+            source,
         }
     }
 
-    fn describe(&self) -> String {
-        let place = match &self.source {
-            Some((file, line)) => format!("{}:{line}", shortened(Path::new(file)).display()),
+    pub fn has_line(&self) -> bool {
+        self.source.is_some()
+    }
+
+    /// Whether its function's path has this in it.
+    pub fn is_in(&self, scope: &str) -> bool {
+        self.function.as_ref().is_some_and(|it| it.contains(scope))
+    }
+
+    /// Its function's short name.
+    pub fn name(&self) -> Option<String> {
+        Some(printable(&names::short(self.function.as_ref()?)))
+    }
+
+    /// `function (file:line)`, or as much of that as is known.
+    pub fn describe(&self) -> String {
+        let place = printable(&match &self.source {
+            Some((file, Some(line))) => format!("{}:{line}", shortened(Path::new(file)).display()),
+            Some((file, None)) => shortened(Path::new(file)).display().to_string(),
             None => self.frame.to_string(),
-        };
-        printable(&match &self.function {
+        });
+        match self.name() {
             Some(function) => format!("{function} ({place})"),
             None => place,
-        })
+        }
     }
 }
 
@@ -92,14 +85,14 @@ impl Symbolizer {
     pub fn own_callers(&mut self, location: &Location) -> Vec<String> {
         let frames = location.frames.iter();
         let mut callers: Vec<_> = frames.flat_map(|frame| self.callers(frame)).collect();
-        if callers.iter().any(Caller::is_users_own) {
-            callers.retain(Caller::is_users_own);
+        if callers.iter().any(|it| it.origin == Origin::User) {
+            callers.retain(|it| it.origin == Origin::User);
         }
         callers.iter().map(Caller::describe).collect()
     }
 
     /// The functions at one return address, innermost first. Never empty.
-    fn callers<'a>(&mut self, frame: &'a Frame) -> Vec<Caller<'a>> {
+    pub fn callers<'a>(&mut self, frame: &'a Frame) -> Vec<Caller<'a>> {
         let entry = self.loaders.entry(frame.module.clone());
         let loader = entry.or_insert_with(|| load(&frame.module)).as_ref();
         let call = frame.offset.saturating_sub(1);
@@ -107,22 +100,15 @@ impl Symbolizer {
         if let Some(mut inlined) = loader.and_then(|loader| loader.find_frames(call).ok()) {
             while let Ok(Some(found)) = inlined.next() {
                 let function = found.function.as_ref();
-                callers.push(Caller {
-                    frame,
-                    function: function.and_then(|name| Some(name.demangle().ok()?.into_owned())),
-                    source: found
-                        .location
-                        .and_then(|at| Some((at.file?.to_owned(), at.line?))),
-                });
+                let name = function.and_then(|name| name.demangle().ok());
+                let source = (found.location).and_then(|at| Some((at.file?.to_owned(), at.line)));
+                callers.push(Caller::new(frame, name.as_deref(), source));
             }
         }
         if callers.is_empty() {
             let symbol = loader.and_then(|loader| loader.find_symbol(call));
-            callers.push(Caller {
-                frame,
-                function: symbol.map(|name| addr2line::demangle_auto(name.into(), None).into()),
-                source: None,
-            });
+            let name = symbol.map(|name| addr2line::demangle_auto(name.into(), None));
+            callers.push(Caller::new(frame, name.as_deref(), None));
         }
         callers
     }
@@ -149,7 +135,7 @@ fn build_id(path: &Path) -> Option<String> {
 }
 
 /// A path relative to the working directory, if it is below it, or to Rust's own sources.
-fn shortened(path: &Path) -> &Path {
+pub fn shortened(path: &Path) -> &Path {
     if let Ok(in_release) = path.strip_prefix("/rustc") {
         let mut parts = in_release.components();
         parts.next();
