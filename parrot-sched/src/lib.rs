@@ -32,6 +32,7 @@ mod lease;
 mod livelock;
 mod objects;
 mod outside;
+pub mod pricing;
 mod request;
 mod scheduler;
 pub mod steering;

@@ -8,7 +8,7 @@ impl Scheduler {
     /// Takes in a thread that nobody spawned. It starts outside, which is a cause.
     pub fn adopt(&mut self, site: Site, host: &mut impl Host) -> ThreadId {
         let id = self.reserve();
-        self.christen(id.slot, host);
+        self.give_number(id.slot, host);
         self.leave(id.slot, Cause::ForeignThread, true, site, host);
         id
     }
@@ -38,7 +38,7 @@ impl Scheduler {
     /// Takes in a thread that nobody spawned, once every other has ended. It is running.
     pub fn restart(&mut self, host: &mut impl Host) -> ThreadId {
         let id = self.reserve();
-        self.christen(id.slot, host);
+        self.give_number(id.slot, host);
         self.seat(id.slot, Cost::KEEP_TURN);
         self.running = self.config.serial.then_some(id.slot);
         id
@@ -98,7 +98,7 @@ impl Scheduler {
         thread.place = Place::Outside;
         self.outside += 1;
         if !thread.requests.is_empty() {
-            self.knocking.push(slot);
+            self.returning.push(slot);
         }
     }
 

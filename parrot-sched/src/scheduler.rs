@@ -88,7 +88,7 @@ pub struct Scheduler {
     /// Threads that are `Place::Outside`.
     pub(crate) outside: usize,
     /// Outside threads with requests to look at.
-    pub(crate) knocking: Vec<u32>,
+    pub(crate) returning: Vec<u32>,
     /// How often timing has decided something.
     pub(crate) disturbances: u64,
     /// Spares every other unlock a look at its owner's list of robust mutexes.
@@ -121,7 +121,7 @@ impl Scheduler {
             config,
             running: None,
             outside: 0,
-            knocking: Vec::new(),
+            returning: Vec::new(),
             disturbances: 0,
             has_robust_locks: false,
             wanted_lessees: 0,
@@ -159,7 +159,7 @@ impl Scheduler {
             state.ripe = false;
         }
         if state.place == Place::Outside {
-            self.knocking.push(thread.slot);
+            self.returning.push(thread.slot);
         }
         let stops = request.answered || matches!(request.op, Op::Exit | Op::Leave { .. });
         if stops && self.running == Some(thread.slot) {
@@ -188,7 +188,7 @@ impl Scheduler {
     /// Applies everything that is ready.
     pub fn advance(&mut self, host: &mut impl Host) {
         loop {
-            while let Some(slot) = self.knocking.pop() {
+            while let Some(slot) = self.returning.pop() {
                 self.admit(slot, host);
             }
             if self.running.is_some() || !self.step(host) {
@@ -434,7 +434,7 @@ impl Scheduler {
         self.rotation.retain(|seat| seat.0.slot != slot);
     }
 
-    pub(crate) fn christen(&mut self, slot: u32, host: &mut impl Host) {
+    pub(crate) fn give_number(&mut self, slot: u32, host: &mut impl Host) {
         let thread = &mut self.threads[slot];
         thread.number = self.summary.threads;
         self.summary.threads = self.summary.threads.wrapping_add(1);

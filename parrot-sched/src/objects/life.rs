@@ -6,7 +6,7 @@ use crate::{Cost, Host, Outcome, Patience, Request, Scheduler, ThreadId};
 
 impl Scheduler {
     pub(super) fn spawn(&mut self, child: ThreadId, cost: Cost, host: &mut impl Host) {
-        self.christen(child.slot, host);
+        self.give_number(child.slot, host);
         self.seat(child.slot, cost);
         if self.config.serial {
             self.answer(child.slot, Outcome::Done, false, host);

@@ -1,6 +1,6 @@
 //! The account that steering gives of a run: objects' numbers, acts, and who waits for what.
 
-use super::{Access, Act, EXCLUSIVE, Footprint, Hindered, Steering, live_slots, stray};
+use super::{Access, Act, EXCLUSIVE, Footprint, Hindered, Steering, live_slots, unordered};
 use crate::objects::State;
 use crate::thread::Place;
 use crate::{Key, Op, Outcome, Patience, Request, Scheduler, Site, ThreadId};
@@ -12,7 +12,7 @@ impl Steering {
         for slot in live_slots(scheduler) {
             let thread = &scheduler.threads[slot];
             let mut footprint = Footprint::default();
-            let request = match (thread.blocked, self.stray_request(scheduler, slot)) {
+            let request = match (thread.blocked, self.unordered_request(scheduler, slot)) {
                 (Some(blocked), _) => blocked.request,
                 (None, Some(request)) if self.offer(scheduler, slot).is_none() => {
                     if self.threads[slot as usize].woken.is_some() {
@@ -56,7 +56,7 @@ impl Steering {
             if let Op::Spawn { child, .. } = request.op {
                 self.name(wake_key(child));
             }
-            if let Some(key) = stray::subject(thread.id, &request.op) {
+            if let Some(key) = unordered::subject(thread.id, &request.op) {
                 self.name(key);
             }
         }

@@ -1,7 +1,7 @@
 //! Steering: running a serial scheduler one chosen step at a time, for `parrot explore`.
 //!
-//! A **stray** request is one whose moment timing decides: in [`Space::Parrot`] those of threads
-//! outside the rotation, and in [`Space::All`] every one. A thread stops at each stray request.
+//! An **unordered** request is one whose moment timing decides: in [`Space::Parrot`] those of threads
+//! outside the rotation, and in [`Space::All`] every one. A thread stops at each unordered request.
 //! The **actors** to choose from are those threads, and the rotation as a whole, whose step is its
 //! next turn. A step lasts until every thread that it set going has stopped again.
 //!
@@ -11,8 +11,8 @@
 mod account;
 mod footprint;
 mod rotation;
-mod stray;
 mod terms;
+mod unordered;
 
 use rustc_hash::FxHashMap;
 
@@ -40,7 +40,7 @@ struct Steered {
     away: bool,
     /// It is to run before the step ends.
     ready: bool,
-    /// It is blocked in a stray request, and this is how it will wake.
+    /// It is blocked in an unordered request, and this is how it will wake.
     waiting: Option<Wake>,
     woken: Option<Wake>,
 }
@@ -81,7 +81,7 @@ impl Steering {
 
     /// Lets the current step go on, and says whether it has ended.
     pub fn settle(&mut self, scheduler: &mut Scheduler, host: &mut impl Host) -> bool {
-        scheduler.knocking.clear();
+        scheduler.returning.clear();
         if let Some(slot) = self.running {
             if !self.has_stopped(scheduler, slot) {
                 return false;
@@ -105,7 +105,7 @@ impl Steering {
             }
             match self.continuing.take() {
                 Some(slot) if self.can_continue(scheduler, slot) => {
-                    self.apply_stray(scheduler, slot, 0, host);
+                    self.apply_unordered(scheduler, slot, 0, host);
                 }
                 _ => return true,
             }
@@ -155,7 +155,7 @@ impl Steering {
             .iter()
             .find(|thread| thread.number == number && thread.place != Place::Unborn);
         let slot = thread.expect("an offer's thread is alive").id.slot;
-        self.take_stray(scheduler, slot, choice.way, host);
+        self.take_unordered(scheduler, slot, choice.way, host);
     }
 
     /// The thread that the step is waiting for.
@@ -196,7 +196,7 @@ impl Steering {
         host: &mut impl Host,
     ) -> bool {
         let is_held_back = self
-            .stray_request(scheduler, thread.slot)
+            .unordered_request(scheduler, thread.slot)
             .is_some_and(|request| request.answered);
         if scheduler.is_blocked(thread) {
             scheduler.withdraw(thread, cause, host);
@@ -224,13 +224,13 @@ impl Steering {
         is_new
     }
 
-    fn is_stray(&self, request: &Request) -> bool {
+    fn is_unordered(&self, request: &Request) -> bool {
         request.unordered || self.space == Space::All
     }
 
     fn has_stopped(&self, scheduler: &Scheduler, slot: u32) -> bool {
         let last = scheduler.threads[slot].requests.back();
-        last.is_some_and(|last| last.answered || last.op == Op::Exit || self.is_stray(last))
+        last.is_some_and(|last| last.answered || last.op == Op::Exit || self.is_unordered(last))
     }
 
     /// A thread that stopped at a posted request gets an answer too, which tells it nothing.

@@ -5,3 +5,4 @@ mod interruptions;
 mod model;
 mod outside;
 mod policy;
+mod pricing;

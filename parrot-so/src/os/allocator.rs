@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicU8, AtomicUsize};
 
 use dlmalloc::Dlmalloc;
 
-use super::forgetful::FORGETFUL;
+use super::fork::WIPED;
 use super::sys::{self, PAGE};
 
-pub type Heap = Dlmalloc<Pages>;
+type Heap = Dlmalloc<Pages>;
 
 const RESERVE_BYTES: usize = 2 << 20;
 
@@ -75,14 +75,14 @@ struct Allocator;
 static ALLOCATOR: Allocator = Allocator;
 
 fn with_heap<R>(use_heap: impl FnOnce(&mut Heap) -> R) -> Option<R> {
-    let mut heap = FORGETFUL.heap.lock();
+    let mut heap = WIPED.heap.lock();
     if heap.is_null() {
         *heap = fresh_pages(size_of::<Heap>())?.cast();
         // SAFETY: the mapping is fresh, aligned and large enough.
-        unsafe { heap.write(Heap::new_with_allocator(Pages)) };
+        unsafe { heap.cast::<Heap>().write(Heap::new_with_allocator(Pages)) };
     }
     // SAFETY: the heap is initialized, and the lock is held.
-    Some(use_heap(unsafe { &mut **heap }))
+    Some(use_heap(unsafe { &mut *heap.cast() }))
 }
 
 // SAFETY: forwards to dlmalloc under a lock. A fork's child frees nothing from before the fork.

@@ -8,7 +8,7 @@ pub mod sys;
 pub mod allocator;
 mod bytes;
 pub mod file;
-pub mod forgetful;
+pub mod fork;
 pub mod lock;
 pub mod memory;
 pub mod modules;

@@ -67,6 +67,17 @@ impl Loaded {
         Self::containing(Self::parrot as *const () as usize).expect("this library is loaded")
     }
 
+    pub fn executable() -> Option<Self> {
+        // SAFETY: takes no pointers.
+        Self::containing(unsafe { libc::getauxval(libc::AT_ENTRY) } as usize)
+    }
+
+    /// The library that `malloc` comes from, unless that is libc.
+    pub fn allocator() -> Option<Self> {
+        let module = Self::containing(libc::malloc as *const () as usize)?;
+        (!module.is_executable() && module.range != Self::libc().range).then_some(module)
+    }
+
     pub fn is_executable(&self) -> bool {
         self.name().is_empty()
     }
@@ -97,9 +108,7 @@ impl Loaded {
 
     /// The executable, then the libraries. Only for start-up, when nothing is being unloaded.
     pub fn all() -> impl Iterator<Item = Self> {
-        // SAFETY: takes no pointers.
-        let executable = Self::containing(unsafe { libc::getauxval(libc::AT_ENTRY) } as usize);
-        let links = std::iter::successors(executable.map(|module| module.link), |&link| {
+        let links = std::iter::successors(Self::executable().map(|module| module.link), |&link| {
             // SAFETY: the loader's list is stable during start-up.
             Some(unsafe { (*link).next }).filter(|next| !next.is_null())
         });

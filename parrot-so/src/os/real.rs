@@ -161,6 +161,15 @@ pub unsafe fn look_up(handle: *mut c_void, name: *const c_char) -> usize {
     unsafe { std::mem::transmute::<usize, Dlsym>(dlsym.get())(handle, name) }
 }
 
+/// Whether libc has set up the environment. Before that there are no settings.
+pub fn has_environment() -> bool {
+    unsafe extern "C" {
+        static environ: *const *const c_char;
+    }
+    // SAFETY: reads a pointer that libc sets early.
+    unsafe { !environ.is_null() }
+}
+
 /// Looks everything up now. Later, `dlsym` could run in a signal handler, or wait for the
 /// loader's lock while a constructor that holds it waits for its turn.
 pub fn resolve_all() {

@@ -73,3 +73,10 @@ fn annotate(function: usize, object: *const c_void) {
         unsafe { std::mem::transmute::<usize, extern "C" fn(*const c_void)>(function)(object) };
     }
 }
+
+/// ThreadSanitizer holds signals back until the thread next calls something that it intercepts.
+pub fn let_signals_in() {
+    if checks_races() {
+        super::sys::monotonic();
+    }
+}

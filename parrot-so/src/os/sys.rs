@@ -154,6 +154,51 @@ pub fn queue_signal(tid: pid_t, info: &siginfo_t) -> bool {
     }
 }
 
+/// The library's signal to its own threads. glibc reserves it for `setuid`: programs can neither
+/// block, catch nor wait for it through libc, debuggers pass it on silently, and glibc's own uses
+/// can be told apart by their code.
+pub const PRIVATE_SIGNAL: c_int = 33;
+
+pub fn send_private_signal(tid: pid_t) {
+    // SAFETY: zeroes are a valid `siginfo_t`.
+    let mut info: siginfo_t = unsafe { std::mem::zeroed() };
+    (info.si_signo, info.si_code) = (PRIVATE_SIGNAL, libc::SI_QUEUE);
+    queue_signal(tid, &info);
+}
+
+/// The mask that the kernel restores when a handler returns.
+pub fn kernel_mask(context: &mut libc::ucontext_t) -> &mut u64 {
+    // SAFETY: a `sigset_t` starts with the kernel's 64 bits.
+    unsafe { &mut *(&raw mut context.uc_sigmask).cast() }
+}
+
+pub fn errno() -> c_int {
+    std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
+}
+
+pub fn set_errno(error: c_int) {
+    // SAFETY: the location is this thread's own.
+    unsafe { *libc::__errno_location() = error };
+}
+
+pub fn pthread_self() -> usize {
+    // SAFETY: takes no arguments.
+    unsafe { libc::pthread_self() as usize }
+}
+
+/// Registers an exit handler that belongs to no library.
+pub fn at_exit(handler: extern "C-unwind" fn(*mut std::ffi::c_void)) {
+    unsafe extern "C" {
+        fn __cxa_atexit(
+            handler: extern "C-unwind" fn(*mut std::ffi::c_void),
+            argument: usize,
+            library: usize,
+        ) -> c_int;
+    }
+    // SAFETY: the library is never unloaded.
+    unsafe { __cxa_atexit(handler, 0, 0) };
+}
+
 /// A timer that signals one of this process's threads once, when that has run a little more. The
 /// kernel sends such a signal on the way back to the program, so it interrupts no system call.
 pub struct CpuTimer(c_int);

@@ -61,6 +61,13 @@ pub fn set_record(record: usize) {
     set::<0>(record);
 }
 
+/// The return address of the wrapper that the calling thread entered last, and is still in.
+#[inline(always)]
+pub fn return_address() -> usize {
+    // SAFETY: only a wrapper's own code asks, before it calls another.
+    unsafe { get().1.return_address() }
+}
+
 /// Puts back what a signal handler's wrappers overwrote.
 pub fn restore_caller(caller: Caller) {
     set::<8>(caller.sp);

@@ -1,12 +1,10 @@
-//! The cores that a program believes it has. An exploration keeps each run on one core, where a
-//! program that sizes its pool by its cores would start no threads to explore.
+//! The cores that a program believes it has.
 
 use std::ffi::c_int;
-use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{pid_t, pthread_t};
 
-use crate::runtime::call::Call;
+use crate::turns::call::Call;
 
 wrap!(
     fn sched_getaffinity(call: Call, pid: pid_t, size: usize, mask: *mut u8) -> c_int {
@@ -23,12 +21,11 @@ wrap!(
 /// # Safety
 /// Unless there was an `error`, `mask` must be writable for `size` bytes.
 unsafe fn widen(call: &Call, error: c_int, size: usize, mask: *mut u8) -> c_int {
-    if let Some(channel) = call.process().config.explore.filter(|_| error == 0) {
+    if error == 0 {
         // SAFETY: the caller vouches for the mask.
-        let mask = unsafe { std::slice::from_raw_parts_mut(mask, size) };
-        for (ours, allowed) in mask.iter_mut().zip(&channel.header.cores) {
-            *ours |= allowed.load(Relaxed);
-        }
+        call.process()
+            .chooser
+            .widen_affinity(unsafe { std::slice::from_raw_parts_mut(mask, size) });
     }
     error
 }

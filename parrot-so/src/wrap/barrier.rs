@@ -8,8 +8,9 @@ use libc::{pthread_barrier_t, pthread_barrierattr_t};
 use parrot_sched::{Cause, Op, Outcome};
 
 use crate::os::sanitizer;
-use crate::runtime::request::How;
-use crate::runtime::tag::Identity;
+use crate::services::outside;
+use crate::turns::objects::Identity;
+use crate::turns::request::How;
 
 /// glibc's `pthread_barrier_t`, with our use of its spare bytes.
 #[repr(C)]
@@ -40,7 +41,7 @@ wrap!(
     fn pthread_barrier_wait(call: AnyCall, barrier: *mut pthread_barrier_t) -> c_int {
         let known = &*barrier.cast::<Barrier>();
         if known.shared.load(Relaxed) != 0 {
-            return call.unordered(Cause::ProcessShared, || real(barrier));
+            return outside::unordered(&call, Cause::ProcessShared, || real(barrier));
         }
         let arrive = Op::Barrier {
             key: known.identity.key_for(&call),

@@ -11,14 +11,14 @@ use libc::pollfd;
 use parrot_sched::{Cause, Key, Op, Outcome};
 
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
-use crate::runtime::handoff::{Lookout, Waiting};
-use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
-use crate::runtime::tag::{Space, address_key};
-use crate::runtime::thread::Thread;
-use crate::runtime::time::Timeout;
+use crate::services::descriptors::{self, Kind};
+use crate::services::{outside, timeouts};
+use crate::thread::signal_state::Eintr;
+use crate::thread::{Thread, cancellation};
+use crate::turns::call::Call;
+use crate::turns::objects::{self, KeySpace};
+use crate::turns::request::How;
+use crate::turns::waiting::{Poller, Timeout, Waiting};
 
 /// Tells waiters that a channel has changed.
 pub fn announcement() -> Op {
@@ -27,7 +27,7 @@ pub fn announcement() -> Op {
 
 fn waiters() -> Key {
     static WAITERS: u8 = 0;
-    address_key(Space::Runtime, &raw const WAITERS)
+    objects::address_key(KeySpace::Runtime, &raw const WAITERS)
 }
 
 /// Why a wait ended with no result.
@@ -62,28 +62,28 @@ impl ChannelWait<'_> {
         call: &Call,
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Result<R, Unfinished> {
-        let glance = Glance {
+        let poller = ChannelPoller {
             watched: self.watched,
             interval: Cell::new(NANOS_PER_MILLI),
             saw: Cell::new(false),
         };
         let waiting = Waiting {
             timeout: self.timeout,
-            lookout: Some(&glance),
+            poller: Some(&poller),
             patience: None,
         };
-        call.thread.handled.clear();
+        call.thread.signals.forget_handlers();
         loop {
             call.take_turn();
-            call.test_cancel();
-            if let Some((result, _)) = call.act(self.announce, &mut attempt) {
+            cancellation::test();
+            if let Some((result, _)) = outside::act(call, self.announce, &mut attempt) {
                 return Ok(result);
             }
-            if call.thread.handled.interrupt(self.eintr) {
+            if call.thread.signals.have_interrupted(self.eintr) {
                 call.pass_turn();
                 return Err(Unfinished::Interrupted);
             }
-            let wait = Op::bare_wait(waiters(), call.patience(self.timeout));
+            let wait = Op::bare_wait(waiters(), timeouts::patience(call, self.timeout));
             let outcome = call.ask(
                 wait,
                 How {
@@ -92,11 +92,11 @@ impl ChannelWait<'_> {
                     ..How::keeping_turn()
                 },
             );
-            let saw_news = glance.saw.take();
+            let saw_news = poller.saw.take();
             match outcome {
                 Outcome::TimedOut => return Err(Unfinished::TimedOut),
                 Outcome::Interrupted
-                    if saw_news && !call.thread.handled.interrupt(Eintr::Always) =>
+                    if saw_news && !call.thread.signals.have_interrupted(Eintr::Always) =>
                 {
                     for ready in self
                         .watched
@@ -115,13 +115,13 @@ impl ChannelWait<'_> {
 }
 
 /// Looks less and less often, so that an idle program stays idle.
-struct Glance<'a> {
+struct ChannelPoller<'a> {
     watched: &'a [Cell<pollfd>],
     interval: Cell<u64>,
     saw: Cell<bool>,
 }
 
-impl Lookout for Glance<'_> {
+impl Poller for ChannelPoller<'_> {
     fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
         let interval = self
             .interval
@@ -135,13 +135,11 @@ impl Lookout for Glance<'_> {
     }
 }
 
-impl Call {
-    /// Runs a call that cannot block but may end other threads' waits, such as a close.
-    pub fn changing_channel<R>(&self, work: impl FnOnce() -> R) -> R {
-        if self.thread.solo.get() || self.thread.unordered.get() {
-            return work();
-        }
-        self.take_turn();
-        self.act_once(announcement(), work).0
+/// Runs a call that cannot block but may end other threads' waits, such as a close.
+pub fn changing<R>(call: &Call, work: impl FnOnce() -> R) -> R {
+    if call.thread.standing.is_solo() || call.thread.standing.is_unordered() {
+        return work();
     }
+    call.take_turn();
+    outside::act_once(call, announcement(), work).0
 }

@@ -9,8 +9,9 @@ use libc::{
 };
 
 use crate::os::sys::{self, NANOS_PER_SECOND};
-use crate::runtime::call::Call;
-use crate::runtime::kernel_timers::TimerId;
+use crate::services::kernel_timers::{self, TimerId};
+use crate::services::{clocks, timeouts};
+use crate::turns::call::Call;
 
 /// The unit of `times`.
 const NANOS_PER_TICK: u64 = 10_000_000;
@@ -33,9 +34,8 @@ pub fn timeval_nanos(time: &timeval) -> u64 {
 /// What the program sees of a clock that really shows `nanos`, in whole `unit`s of nanoseconds.
 #[inline]
 fn reading(call: &Call, clock: clockid_t, nanos: u64, unit: u64) -> u64 {
-    call.saw_clock(clock, nanos);
-    call.logical_clock(clock)
-        .map_or(nanos, |logical| logical / unit * unit)
+    clocks::note_reading(call, clock, nanos);
+    timeouts::read_logical(call, clock).map_or(nanos, |logical| logical / unit * unit)
 }
 
 #[inline]
@@ -47,13 +47,13 @@ pub fn show(call: &Call, clock: clockid_t, time: &mut timespec) {
 fn set_timer(call: &Call, id: TimerId, flags: c_int, setting: &itimerspec) -> itimerspec {
     let (mut it_value, mut nanos) = (setting.it_value, sys::to_nanos(&setting.it_value));
     if flags & libc::TIMER_ABSTIME != 0 && nanos != 0 {
-        let clock = Call::likely_clock(&it_value);
+        let clock = clocks::likely_clock(&it_value);
         if call.process().config.logical_clock {
-            nanos = call.remaining(&call.timeout_at(clock, &it_value)).max(1);
+            nanos = timeouts::remaining(call, &timeouts::at(call, clock, &it_value)).max(1);
         }
-        it_value = call.kernel_deadline(clock, &it_value);
+        it_value = timeouts::kernel_deadline(call, clock, &it_value);
     }
-    call.set_kernel_timer(id, nanos, sys::to_nanos(&setting.it_interval));
+    kernel_timers::set(call, id, nanos, sys::to_nanos(&setting.it_interval));
     itimerspec {
         it_value,
         ..*setting
@@ -97,14 +97,13 @@ wrap!(
     }
 
     fn clock(call: Call) -> clock_t {
-        call.logical_clock(CLOCK_PROCESS_CPUTIME_ID)
+        timeouts::read_logical(&call, CLOCK_PROCESS_CPUTIME_ID)
             .map_or_else(|| real(), |nanos| (nanos / 1000) as clock_t)
     }
 
     fn times(call: Call, usage: *mut libc::tms) -> clock_t {
         let ticks = |clock| {
-            call.logical_clock(clock)
-                .map(|nanos| (nanos / NANOS_PER_TICK) as clock_t)
+            timeouts::read_logical(&call, clock).map(|nanos| (nanos / NANOS_PER_TICK) as clock_t)
         };
         let Some(tms_utime) = ticks(CLOCK_PROCESS_CPUTIME_ID) else {
             return real(usage);
@@ -123,7 +122,7 @@ wrap!(
     fn getrusage(call: Call, who: c_int, usage: *mut libc::rusage) -> c_int {
         let result = real(who, usage);
         if result == 0
-            && let Some(nanos) = call.logical_clock(CLOCK_PROCESS_CPUTIME_ID)
+            && let Some(nanos) = timeouts::read_logical(&call, CLOCK_PROCESS_CPUTIME_ID)
         {
             (*usage).ru_utime = to_timeval(if who == libc::RUSAGE_CHILDREN {
                 0
@@ -136,12 +135,18 @@ wrap!(
     }
 
     fn alarm(call: Call, seconds: c_uint) -> c_uint {
-        call.set_kernel_timer(TimerId::Alarm, u64::from(seconds) * NANOS_PER_SECOND, 0);
+        kernel_timers::set(
+            &call,
+            TimerId::Alarm,
+            u64::from(seconds) * NANOS_PER_SECOND,
+            0,
+        );
         real(seconds)
     }
 
     fn ualarm(call: Call, micros: c_uint, interval: c_uint) -> c_uint {
-        call.set_kernel_timer(
+        kernel_timers::set(
+            &call,
             TimerId::Alarm,
             u64::from(micros) * 1000,
             u64::from(interval) * 1000,
@@ -156,7 +161,8 @@ wrap!(
         old: *mut itimerval,
     ) -> c_int {
         if let Some(setting) = setting.as_ref().filter(|_| which == libc::ITIMER_REAL) {
-            call.set_kernel_timer(
+            kernel_timers::set(
+                &call,
                 TimerId::Alarm,
                 timeval_nanos(&setting.it_value),
                 timeval_nanos(&setting.it_interval),
@@ -181,7 +187,7 @@ wrap!(
     }
 
     fn timer_delete(call: Call, timer: *mut c_void) -> c_int {
-        call.set_kernel_timer(TimerId::Posix(timer.addr()), 0, 0);
+        kernel_timers::set(&call, TimerId::Posix(timer.addr()), 0, 0);
         self::timer_delete::linked_from(call.return_address())(timer)
     }
 

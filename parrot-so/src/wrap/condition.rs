@@ -13,10 +13,13 @@ use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::lock::{self, Wait};
 use super::mutex::Mutex;
-use crate::runtime::call::{self, Call, Name};
-use crate::runtime::cancel;
-use crate::runtime::request::How;
-use crate::runtime::tag::{Identity, Tag};
+use crate::services::timeouts;
+use crate::setup::sites::Name;
+use crate::start::entry;
+use crate::thread::cancellation;
+use crate::turns::call::Call;
+use crate::turns::objects::{Identity, Tag};
+use crate::turns::request::How;
 
 // Bits of glibc's `__wrefs`.
 const SHARED: u32 = 1;
@@ -153,14 +156,14 @@ impl Condition {
             return really();
         }
         let key = self.identity.known_key();
-        let Some(call) = call.or_else(|| key.and_then(|_| Call::begin_unusually(name))) else {
-            key.inspect(|&key| call::wake_from_outside(name, |_| Some(op(key))));
+        let Some(call) = call.or_else(|| key.and_then(|_| entry::begin_unusually(name))) else {
+            key.inspect(|&key| entry::wake_from_outside(name, |_| Some(op(key))));
             return really();
         };
         let call = &call;
         // Nobody can be waiting on one that has no identity, but other threads decide when it
         // gets one, so only a lone thread may skip its turn for that.
-        if !call.thread.solo.get() || key.is_some() {
+        if !call.thread.standing.is_solo() || key.is_some() {
             call.post(op(self.identity.key_for(call)));
         }
         0
@@ -177,24 +180,24 @@ impl Condition {
             return self.wait_in_libc(call, mutex, wait);
         }
         let timeout = match wait {
-            Wait::Until(clock, deadline) => Some(call.timeout_at(clock, &deadline)),
+            Wait::Until(clock, deadline) => Some(timeouts::at(call, clock, &deadline)),
             _ => None,
         };
-        call.test_cancel();
+        cancellation::test();
         let key = self.identity.key_for(call);
         // A cancelled waiter takes its mutex back first, whatever its type of cancellation.
         call.thread.cancellation.defer();
         let error = loop {
             let (outcome, error) = wait_once(call, key, mutex, How::within(timeout.as_ref()));
-            match call.judge(timeout.as_ref(), outcome) {
+            match timeouts::judge(call, timeout.as_ref(), outcome) {
                 _ if error != 0 => break error,
                 Outcome::TimedOut => break libc::ETIMEDOUT,
-                Outcome::Interrupted => call.test_cancel(),
+                Outcome::Interrupted => cancellation::test(),
                 _ => break 0,
             }
         };
         call.thread.cancellation.restore();
-        cancel::act_if_asynchronous(call.thread);
+        call.thread.cancel_if_asynchronous();
         error
     }
 
@@ -219,7 +222,7 @@ impl Condition {
 /// Unlocks, waits and locks again. Gives how the wait ended, and the lock's error.
 fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int) {
     let (held, tag) = (mutex.key_to_release(), mutex.tag());
-    let ordered = !call.thread.unordered.get();
+    let ordered = !call.thread.standing.is_unordered();
     // Where the scheduler does not guard the mutex, a signal could overtake a wait that is still
     // queued, so the wait has to begin at once.
     if ordered && (held.is_none() || tag.is_some_and(|tag| tag.identity.is_mixed())) {
@@ -234,7 +237,7 @@ fn wait_once(call: &Call, key: Key, mutex: &Mutex, how: How) -> (Outcome, c_int)
         held
     };
     let relock = held.filter(|_| ordered);
-    let patience = call.patience(how.waiting.timeout);
+    let patience = timeouts::patience(call, how.waiting.timeout);
     let op = Op::Wait {
         key,
         patience,

@@ -2,10 +2,11 @@
 
 use std::ffi::{c_int, c_uint};
 
-use super::retriable;
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
-use crate::runtime::kernel_timers::TimerId;
+use super::{channel, retriable};
+use crate::services::descriptors::{self, Kind};
+use crate::services::kernel_timers::{self, TimerId};
+use crate::services::outside;
+use crate::turns::call::Call;
 
 wrap_with! {
     fn pipe(fds: *mut [c_int; 2]) -> c_int { making_pair(fds, Kind::OwnPipe) }
@@ -27,7 +28,7 @@ wrap_with! {
 
 wrap!(
     fn close_range(call: Call, first: c_uint, last: c_uint, flags: c_uint) -> c_int {
-        call.changing_channel(|| {
+        channel::changing(&call, || {
             if flags & libc::CLOSE_RANGE_CLOEXEC == 0 {
                 descriptors::forget_range(first, last);
             }
@@ -36,7 +37,7 @@ wrap!(
     }
 
     fn closefrom(call: Call, first: c_int) {
-        call.changing_channel(|| {
+        channel::changing(&call, || {
             descriptors::forget_range(first.max(0) as u32, u32::MAX);
             real(first);
         });
@@ -58,7 +59,7 @@ wrap!(
         };
         // Threads that wait on the instance in order must see the change in order.
         if descriptors::kind_for_polling(epoll).is_own() {
-            call.changing_channel(control)
+            channel::changing(&call, control)
         } else {
             control()
         }
@@ -101,7 +102,7 @@ fn controlling(call: &Call, fd: c_int, command: c_int, work: impl FnOnce() -> c_
     match command {
         libc::F_DUPFD | libc::F_DUPFD_CLOEXEC => duplicating(call, fd, work),
         libc::F_SETLKW | libc::F_OFD_SETLKW => {
-            call.outside(parrot_sched::Cause::ProcessShared, false, work)
+            outside::run(call, parrot_sched::Cause::ProcessShared, false, work)
         }
         _ => work(),
     }
@@ -109,14 +110,14 @@ fn controlling(call: &Call, fd: c_int, command: c_int, work: impl FnOnce() -> c_
 
 fn changing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {
     if descriptors::is_known_own(fd) {
-        call.changing_channel(work)
+        channel::changing(call, work)
     } else {
         work()
     }
 }
 
 fn closing(call: &Call, fd: c_int, work: impl Fn() -> c_int) -> c_int {
-    call.set_kernel_timer(TimerId::Descriptor(fd), 0, 0);
+    kernel_timers::set(call, TimerId::Descriptor(fd), 0, 0);
     // The entry goes first: another thread may get the number as soon as it is closed.
     changing(call, fd, || {
         descriptors::forget(fd);

@@ -33,8 +33,8 @@ macro_rules! wrapper_function {
     ($visibility:vis fn $name:ident, $call:ident, ($($argument:ident: $type:ty),*) $(-> $result:ty)? $body:block) => {
         #[allow(unused_unsafe, clippy::too_many_arguments, reason = "one shape for every wrapper")]
         $visibility unsafe extern "C-unwind" fn wrapper($($argument: $type),*) $(-> $result)? {
-            static NAME: $crate::runtime::call::Name = $crate::runtime::call::Name(stringify!($name));
-            let $call = $crate::runtime::call::Call::begin(&NAME);
+            static NAME: $crate::setup::sites::Name = $crate::setup::sites::Name(stringify!($name));
+            let $call = $crate::start::entry::begin(&NAME);
             // SAFETY: the arguments are the program's, valid as for the C function, and a wrapper
             // uses them only as that function would.
             unsafe { $body }
@@ -44,7 +44,7 @@ macro_rules! wrapper_function {
 
 /// Exports wrappers of libc's functions. The first parameter is the `Call`; where there is none,
 /// the hidden function runs instead. A body reaches that function as `real`. A parameter of type
-/// `AnyCall` is a `Call` that `Call::begin_unusually` may have begun.
+/// `AnyCall` is a `Call` that `entry::begin_unusually` may have begun.
 macro_rules! wrap {
     ($(fn $name:ident($call:ident: $kind:ident $(, $argument:ident: $type:ty)* $(,)?) $(-> $result:ty)? $body:block)*) => {$(
         real! { fn $name($($argument: $type),*) $(-> $result)?; }
@@ -65,7 +65,7 @@ macro_rules! call_of_kind {
         $call
     };
     (AnyCall, $call:ident, $name:ident) => {
-        $call.or_else(|| $crate::runtime::call::Call::begin_unusually(&$name))
+        $call.or_else(|| $crate::start::entry::begin_unusually(&$name))
     };
 }
 
@@ -136,7 +136,7 @@ macro_rules! wrap_before {
             real_static!($name);
             export_jump!($name => wrapper);
             wrapper_function!(fn $name, call, (arguments: &$crate::wrap::export::Registers) -> usize {
-                let before: unsafe fn(&$crate::runtime::call::Call, &$crate::wrap::export::Registers) = $before;
+                let before: unsafe fn(&$crate::turns::call::Call, &$crate::wrap::export::Registers) = $before;
                 call.inspect(|call| before(call, arguments));
                 REAL.address()
             });

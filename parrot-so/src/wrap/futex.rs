@@ -17,13 +17,14 @@ use parrot_sched::{Cause, Op, Outcome};
 
 use super::{fail, poll};
 use crate::os::{memory, sys};
-use crate::runtime::call::Call;
-use crate::runtime::handoff::{Lookout, Waiting};
-use crate::runtime::mailbox::ASLEEP;
-use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
-use crate::runtime::tag::{Space, address_key};
-use crate::runtime::thread::Thread;
+use crate::services::{outside, timeouts};
+use crate::thread::Thread;
+use crate::thread::mailbox::ASLEEP;
+use crate::thread::signal_state::Eintr;
+use crate::turns::call::Call;
+use crate::turns::objects::{self, KeySpace};
+use crate::turns::request::How;
+use crate::turns::waiting::{Poller, Waiting};
 
 pub struct Futex {
     pub word: *mut u32,
@@ -60,16 +61,16 @@ impl Futex {
             // SAFETY: the caller vouches for the time.
             return unsafe { self.run_shared(call, waits, time, with_time) };
         }
-        if !process.config.serial && !call.thread.solo.get() && !process.uses_futexes.load(Relaxed)
-        {
-            process.uses_futexes.store(!scheduled, Relaxed);
+        if !process.config.serial && !call.thread.standing.is_solo() && !outside::uses_futexes() {
+            if !scheduled {
+                outside::note_futex_use();
+            }
             call.note(Cause::Futex);
         }
         let has_bits = command == FUTEX_WAIT_BITSET || command == FUTEX_WAKE_BITSET;
         call.thread
             .mailbox
-            .bits
-            .store(if has_bits { self.extra } else { u32::MAX }, Relaxed);
+            .set_futex(self.value, if has_bits { self.extra } else { u32::MAX });
         match command {
             _ if has_bits && self.extra == 0 => in_libc(),
             FUTEX_WAIT | FUTEX_WAIT_BITSET if scheduled => {
@@ -90,7 +91,7 @@ impl Futex {
             FUTEX_REQUEUE | FUTEX_CMP_REQUEUE if scheduled => {
                 self.wake(call, self.value, time as u32)
             }
-            _ if waits => call.unordered(Cause::Futex, in_libc),
+            _ if waits => outside::unordered(call, Cause::Futex, in_libc),
             _ => in_libc(),
         }
     }
@@ -111,15 +112,19 @@ impl Futex {
             return in_libc(time);
         }
         // SAFETY: the caller vouches for the time.
-        call.unordered(Cause::ProcessShared, || match unsafe { time.as_ref() } {
-            Some(length) if self.operation & libc::FUTEX_CMD_MASK == FUTEX_WAIT => {
-                let timeout = call.timeout_after(sys::to_nanos(length));
-                let result = in_libc(time);
-                call.catch_up(Some(&timeout));
-                result
+        outside::unordered(call, Cause::ProcessShared, || {
+            match unsafe { time.as_ref() } {
+                Some(length) if self.operation & libc::FUTEX_CMD_MASK == FUTEX_WAIT => {
+                    let timeout = timeouts::after(call, sys::to_nanos(length));
+                    let result = in_libc(time);
+                    timeouts::catch_up(call, Some(&timeout));
+                    result
+                }
+                Some(deadline) => {
+                    timeouts::until_kernel_deadline(call, self.clock(), deadline, |it| in_libc(&it))
+                }
+                None => in_libc(time),
             }
-            Some(deadline) => call.until_kernel_deadline(self.clock(), deadline, |it| in_libc(&it)),
-            None => in_libc(time),
         })
     }
 
@@ -138,13 +143,13 @@ impl Futex {
         let clock = self.clock();
         let timeout = nanos.map(|nanos| {
             if command == FUTEX_WAIT {
-                call.timeout_after(nanos)
+                timeouts::after(call, nanos)
             } else {
-                call.timeout_at(clock, &sys::to_timespec(nanos))
+                timeouts::at(call, clock, &sys::to_timespec(nanos))
             }
         });
         let private = self.operation & libc::FUTEX_PRIVATE_FLAG;
-        let ear = Ear {
+        let listener = FutexPoller {
             // SAFETY: the caller vouches for the word.
             word: unsafe { AtomicU32::from_ptr(self.word) },
             private,
@@ -153,24 +158,25 @@ impl Futex {
         };
         let waiting = Waiting {
             timeout: timeout.as_ref(),
-            lookout: Some(&ear),
+            poller: Some(&listener),
             patience: None,
         };
-        call.thread.handled.clear();
-        call.thread.mailbox.expected.store(self.value, Relaxed);
+        call.thread.signals.forget_handlers();
         let wait = Op::FutexWait {
-            key: address_key(Space::Futex, self.word),
-            patience: call.patience(timeout.as_ref()),
+            key: objects::address_key(KeySpace::Futex, self.word),
+            patience: timeouts::patience(call, timeout.as_ref()),
         };
         let how = How {
             waiting,
             subject: Some(self.word.cast()),
             ..How::default()
         };
-        match call.judge(timeout.as_ref(), call.ask(wait, how)) {
+        match timeouts::judge(call, timeout.as_ref(), call.ask(wait, how)) {
             Outcome::Busy => fail(libc::EAGAIN),
             Outcome::TimedOut => fail(libc::ETIMEDOUT),
-            Outcome::Interrupted if call.thread.handled.interrupt(Eintr::UnlessRestarted) => {
+            Outcome::Interrupted
+                if call.thread.signals.have_interrupted(Eintr::UnlessRestarted) =>
+            {
                 fail(libc::EINTR)
             }
             // Every user of a futex allows for a wake-up with no reason.
@@ -180,13 +186,13 @@ impl Futex {
 
     /// Wakes waiters, then moves up to `requeued` more to the other futex.
     fn wake(&self, call: &Call, count: u32, requeued: u32) -> c_long {
-        let key = address_key(Space::Futex, self.word);
+        let key = objects::address_key(KeySpace::Futex, self.word);
         let counted = |op| match call.ask_patiently(|| op, How::keeping_turn()) {
             Outcome::Value(count) => count,
             _ => 0,
         };
         let woken = counted(Op::FutexWake { key, count });
-        let to = address_key(Space::Futex, self.other);
+        let to = objects::address_key(KeySpace::Futex, self.other);
         let moved = if requeued > 0 {
             counted(Op::FutexRequeue {
                 key,
@@ -196,8 +202,8 @@ impl Futex {
         } else {
             0
         };
-        // Waiters that were passed over or moved still have an ear on this word.
-        let is_exact = moved == 0 && call.thread.mailbox.bits.load(Relaxed) == u32::MAX;
+        // Waiters that were passed over or moved still listen to this word.
+        let is_exact = moved == 0 && call.thread.mailbox.futex_bits() == u32::MAX;
         if is_exact && woken < count.saturating_add(requeued) {
             // Others may wait in the kernel. They go uncounted, as their number depends on timing.
             let wake = FUTEX_WAKE | self.operation & libc::FUTEX_PRIVATE_FLAG;
@@ -210,14 +216,14 @@ impl Futex {
 }
 
 /// Hears wake-ups that bypass the wrapper, from inline system calls or other processes.
-struct Ear<'a> {
+struct FutexPoller<'a> {
     word: &'a AtomicU32,
     private: c_int,
     call: Call,
     doubted: Cell<bool>,
 }
 
-impl Lookout for Ear<'_> {
+impl Poller for FutexPoller<'_> {
     fn sleep(&self, thread: &Thread, mut nanos: Option<u64>) -> Option<Cause> {
         /// The kernel's `struct futex_waitv`.
         #[repr(C)]
@@ -226,7 +232,7 @@ impl Lookout for Ear<'_> {
         const DOUBT: u64 = 250 * sys::NANOS_PER_MILLI;
 
         let before = self.word.load(Relaxed);
-        if before != thread.mailbox.expected.load(Relaxed) {
+        if before != thread.mailbox.futex_expects() {
             // The wake-up may have come while this thread was not listening. Mostly it is only
             // another thread's turn that is due, so this waits until nobody has one.
             let is_idle = self.call.with_core(|scheduler, _| scheduler.is_idle());
@@ -238,7 +244,7 @@ impl Lookout for Ear<'_> {
         let waiters = [
             Waiter(
                 ASLEEP.into(),
-                thread.mailbox.lie_down()?,
+                thread.mailbox.announce_sleep()?,
                 THIRTY_TWO_BITS | libc::FUTEX_PRIVATE_FLAG,
                 0,
             ),

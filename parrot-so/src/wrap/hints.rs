@@ -3,12 +3,12 @@
 use std::ffi::{c_int, c_void};
 
 use libc::timespec;
-use parrot_sched::{Cause, Op};
+use parrot_sched::Op;
 
 use crate::os::sys;
-use crate::runtime::call::Call;
-use crate::runtime::request::How;
-use crate::runtime::tag::{Space, address_key};
+use crate::services::clocks;
+use crate::turns::objects::{self, KeySpace};
+use crate::turns::request::How;
 
 /// The default timeout of a soft barrier, in turns for each member of its group: enough for a
 /// producer to hand each of them an item.
@@ -77,41 +77,29 @@ hint! {
         let turns = u64::try_from(timeout).ok().filter(|&turns| turns > 0);
         let turns = turns.unwrap_or(u64::from(count) * TURNS_PER_MEMBER).min(MOST_TURNS);
         let timeout = turns * call.process().config.settings.turn_ns;
-        call.post(Op::SoftInit { key: address_key(Space::SoftBarrier, key), count, timeout });
+        call.post(Op::SoftInit { key: objects::address_key(KeySpace::SoftBarrier, key), count, timeout });
     }
 
     soft_wait: fn soba_wait(call, key: *mut c_void) {
-        if !call.thread.solo.get() && !call.thread.unordered.get() {
+        if !call.thread.standing.is_solo() && !call.thread.standing.is_unordered() {
             // Being only a hint, an interrupted wait is not taken up again.
-            call.ask(Op::SoftWait { key: address_key(Space::SoftBarrier, key) }, How::default());
+            call.ask(Op::SoftWait { key: objects::address_key(KeySpace::SoftBarrier, key) }, How::default());
         }
     }
 
     enter: fn pcs_enter(call) {
-        if call.process().config.explore.is_some() {
-            return call.enter_explored_section();
-        }
-        let thread = call.thread;
-        thread.pcs_depth.set(thread.pcs_depth.get().saturating_add(1));
-        if !thread.unordered.get() && !thread.solo.get() && !call.process().config.serial {
-            call.leave_rotation(Cause::Pcs, true);
-            thread.unordered.set(true);
-        }
+        call.process().chooser.enter_section(&call);
     }
 
     exit: fn pcs_exit(call) {
         // The thread stays out of the rotation until its next ordered call, so a loop around a
         // section never touches the scheduler.
-        let thread = call.thread;
-        thread.pcs_depth.set(thread.pcs_depth.get().saturating_sub(1));
-        if thread.pcs_depth.get() == 0 {
-            thread.unordered.set(thread.foreign.get());
-        }
+        call.thread.standing.exit_section();
     }
 
     base_time: fn set_base_time(call, base: *const timespec) {
         if let Some(base) = base.as_ref() {
-            call.saw_clock(Call::likely_clock(base), sys::to_nanos(base));
+            clocks::note_reading(&call, clocks::likely_clock(base), sys::to_nanos(base));
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Reading and writing descriptors, and the socket calls that can block.
 
 use std::ffi::{c_int, c_uint, c_void};
-use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{EAGAIN, MSG_DONTWAIT, iovec, mmsghdr, msghdr, off_t, sockaddr, socklen_t, timespec};
 use parrot_sched::Cause;
@@ -11,10 +10,13 @@ use super::clock::timeval_nanos;
 use super::{errno, fail, set_errno};
 use crate::os::file::File;
 use crate::os::{sanitizer, sys};
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
-use crate::runtime::signals::Eintr;
-use crate::runtime::time::Timeout;
+use crate::services::descriptors::{self, Kind};
+use crate::services::{outside, timeouts};
+use crate::thread::cancellation;
+use crate::thread::signal_state::Eintr;
+use crate::turns::call::Call;
+use crate::turns::call_lock;
+use crate::turns::waiting::Timeout;
 
 wrap_with! {
     fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { reading(fd, length) }
@@ -154,7 +156,7 @@ fn message_of(parts: *mut iovec, count: usize) -> msghdr {
 }
 
 fn on_network<R>(call: &Call, work: impl FnOnce() -> R) -> R {
-    call.outside(Cause::Network, false, work)
+    outside::run(call, Cause::Network, false, work)
 }
 
 fn accepting(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
@@ -170,7 +172,7 @@ fn copying(call: &Call, to: c_int, from: c_int, work: impl FnOnce() -> isize) ->
     match slow {
         Some(fd) => unordered_transfer(call, fd, work),
         None if [to, from].map(descriptors::kind) == [Kind::File; 2] => {
-            call.in_order(descriptors::tag(to), work)
+            call_lock::in_order(call, descriptors::tag(to), work)
         }
         None => on_pipe(
             call,
@@ -187,8 +189,8 @@ fn copying(call: &Call, to: c_int, from: c_int, work: impl FnOnce() -> isize) ->
 /// A transfer that may block in the kernel.
 pub fn unordered_transfer<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -> R {
     let kind = descriptors::kind(fd);
-    let result = call.outside(kind.cause().unwrap_or(Cause::Pipe), false, work);
-    if kind.is_own() && !call.thread.solo.get() {
+    let result = outside::run(call, kind.cause().unwrap_or(Cause::Pipe), false, work);
+    if kind.is_own() && !call.thread.standing.is_solo() {
         call.end().post(channel::announcement());
     }
     result
@@ -196,9 +198,9 @@ pub fn unordered_transfer<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -
 
 /// Runs a call on an inherited pipe, marked so that a stall there is reported as what it is.
 pub fn on_pipe<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -> R {
-    call.thread.on_pipe.store(fd + 1, Relaxed);
+    call.thread.libc_call.set_pipe(Some(fd));
     let result = work();
-    call.thread.on_pipe.store(0, Relaxed);
+    call.thread.libc_call.set_pipe(None);
     result
 }
 
@@ -232,7 +234,7 @@ fn socket_timeout(call: &Call, fd: c_int, kind: Kind, option: c_int) -> Option<T
     }
     Some(timeval_nanos(&time))
         .filter(|&nanos| nanos > 0)
-        .map(|nanos| call.timeout_after(nanos))
+        .map(|nanos| timeouts::after(call, nanos))
 }
 
 fn await_channel(
@@ -269,12 +271,15 @@ fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isiz
         return work();
     }
     match descriptors::kind(fd) {
-        Kind::File => call.in_order(descriptors::tag(fd), work),
+        Kind::File => call_lock::in_order(call, descriptors::tag(fd), work),
         Kind::Inherited => {
-            call.before_reading_pipe(fd);
+            descriptors::before_reading_pipe(call, fd);
             on_pipe(call, fd, work)
         }
-        kind if kind.is_own() && !call.thread.unordered.get() && flags & libc::MSG_WAITALL == 0 => {
+        kind if kind.is_own()
+            && !call.thread.standing.is_unordered()
+            && flags & libc::MSG_WAITALL == 0 =>
+        {
             let timeout = socket_timeout(call, fd, kind, libc::SO_RCVTIMEO);
             let returns = || {
                 sys::any_ready(&channel::watching(fd, libc::POLLIN))
@@ -305,13 +310,13 @@ unsafe fn output(
         return work();
     }
     match descriptors::kind(fd) {
-        Kind::File | Kind::Terminal => call.in_order(descriptors::tag(fd), work),
+        Kind::File | Kind::Terminal => call_lock::in_order(call, descriptors::tag(fd), work),
         Kind::Inherited if is_blocking(fd, flags) => {
-            call.in_order(descriptors::tag(fd), || on_pipe(call, fd, work))
+            call_lock::in_order(call, descriptors::tag(fd), || on_pipe(call, fd, work))
         }
         // The reader's pace decides how many writes there are, so they take no turns.
         Kind::Inherited => work(),
-        kind if kind.is_own() && !call.thread.unordered.get() => {
+        kind if kind.is_own() && !call.thread.standing.is_unordered() => {
             // SAFETY: the caller vouches for the message.
             unsafe { output_to_own(call, fd, kind, message, flags, &work) }
         }
@@ -330,7 +335,7 @@ unsafe fn sending(
 ) -> isize {
     if descriptors::is_known_own(fd) && descriptors::kind(fd) != Kind::OwnSocket {
         // It fails at once, unless the kind is stale.
-        return call.changing_channel(work);
+        return channel::changing(call, work);
     }
     // SAFETY: the caller vouches for the message.
     unsafe { output(call, fd, message, flags, work) }
@@ -401,8 +406,8 @@ unsafe fn output_to_own(
     work: &dyn Fn() -> isize,
 ) -> isize {
     if !is_blocking(fd, flags) {
-        call.test_cancel();
-        return call.changing_channel(work);
+        cancellation::test();
+        return channel::changing(call, work);
     }
     let is_socket = kind == Kind::OwnSocket;
     let parts = (0..message.msg_iovlen).map(|index| message.msg_iov.wrapping_add(index));

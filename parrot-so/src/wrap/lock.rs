@@ -10,11 +10,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use libc::{EBUSY, EINVAL, ETIMEDOUT, clockid_t, timespec};
 use parrot_sched::{Cause, Key, Leasing, Op, Outcome, Patience};
 
-use crate::runtime::call::{Call, Name};
-use crate::runtime::request::How;
-use crate::runtime::tag::{Identity, Space, address_key};
-use crate::runtime::thread;
-use crate::runtime::time::is_valid;
+use crate::services::{outside, timeouts};
+use crate::setup::sites::Name;
+use crate::start::entry;
+use crate::thread;
+use crate::turns::call::Call;
+use crate::turns::objects::{self, Identity, KeySpace};
+use crate::turns::request::How;
 
 /// How long the program will wait.
 #[derive(Clone, Copy)]
@@ -35,7 +37,9 @@ impl Wait {
     /// Whether glibc would accept the clock and the time.
     pub fn is_valid(self) -> bool {
         match self {
-            Self::Until(clock, deadline) => is_pthread_clock(clock) && is_valid(&deadline),
+            Self::Until(clock, deadline) => {
+                is_pthread_clock(clock) && timeouts::is_valid(&deadline)
+            }
             _ => true,
         }
     }
@@ -52,7 +56,9 @@ pub fn request(
     ask: impl FnOnce(&dyn Fn() -> Patience, How) -> Outcome,
 ) -> c_int {
     let timeout = match wait {
-        Wait::Until(clock, deadline) if wait.is_valid() => Some(call.timeout_at(clock, &deadline)),
+        Wait::Until(clock, deadline) if wait.is_valid() => {
+            Some(timeouts::at(call, clock, &deadline))
+        }
         _ => None,
     };
     // glibc finds a bad time only when it has to wait.
@@ -61,10 +67,11 @@ pub fn request(
         if tries {
             Patience::None
         } else {
-            call.patience(timeout.as_ref())
+            timeouts::patience(call, timeout.as_ref())
         }
     };
-    match call.judge(
+    match timeouts::judge(
+        call,
         timeout.as_ref(),
         ask(&patience, How::within(timeout.as_ref())),
     ) {
@@ -81,21 +88,21 @@ pub fn really(call: &Call, wait: Wait, lock: impl FnOnce(Wait) -> c_int) -> c_in
     let Wait::Until(clock, deadline) = wait else {
         return lock(wait);
     };
-    call.until_kernel_deadline(clock, &deadline, |deadline| {
+    timeouts::until_kernel_deadline(call, clock, &deadline, |deadline| {
         lock(Wait::Until(clock, deadline))
     })
 }
 
 /// Waits on an object that other processes use too.
 pub fn shared(call: &Call, wait: Wait, lock: impl FnOnce(Wait) -> c_int) -> c_int {
-    call.unordered(Cause::ProcessShared, || really(call, wait, lock))
+    outside::unordered(call, Cause::ProcessShared, || really(call, wait, lock))
 }
 
 /// Takes libc's lock after the scheduler's grant. It is free unless an unordered thread has it.
 #[inline]
 pub fn after_grant(call: &Call, wait: Wait, lock: impl Fn(Wait) -> c_int) -> c_int {
     match lock(Wait::Never) {
-        EBUSY => call.unordered(call.unordered_holder(), || really(call, wait, lock)),
+        EBUSY => outside::unordered(call, unordered_holder(call), || really(call, wait, lock)),
         result => result,
     }
 }
@@ -110,7 +117,7 @@ static USES: [(AtomicUsize, Identity); 256] =
 
 impl Untagged {
     pub fn key(self) -> Key {
-        address_key(Space::Lock, self.0 as *const u8)
+        objects::address_key(KeySpace::Lock, self.0 as *const u8)
     }
 
     fn uses(self) -> &'static (AtomicUsize, Identity) {
@@ -128,7 +135,7 @@ impl Untagged {
             address.store(self.0, Relaxed);
         }
         identity.key_for(call);
-        if call.thread.unordered.get() {
+        if call.thread.standing.is_unordered() {
             return really(call, wait, lock);
         }
         let key = self.key();
@@ -146,9 +153,7 @@ impl Untagged {
         if error != 0 {
             return error;
         }
-        call.thread
-            .known_holds
-            .set(call.thread.known_holds.get() + 1);
+        call.thread.standing.count_hold();
         let error = after_grant(call, wait, lock);
         if error != 0 {
             self.unlocked(call);
@@ -159,25 +164,23 @@ impl Untagged {
     /// Tells the scheduler that libc's lock has been released. The thread waits for its turn,
     /// since the address may belong to another lock as soon as the call returns.
     pub fn unlocked(self, call: &Call) {
-        if scheduler_knows_of_hold(call) {
+        if call.thread.standing.count_release() {
             call.ask_patiently(|| Op::Unlock { key: self.key() }, How::default());
         }
     }
-}
-
-/// Whether the release of a lock with no record of how it was taken may concern the scheduler.
-pub fn scheduler_knows_of_hold(call: &Call) -> bool {
-    let holds = call.thread.known_holds.get();
-    call.thread
-        .known_holds
-        .set(holds.saturating_sub(u32::from(!call.thread.unordered.get())));
-    holds > 0 || !call.thread.unordered.get()
 }
 
 /// Begins an unlock that would pass through, if the scheduler knows of a hold. An allocator
 /// library's lock is ordered when it is a tail call, which seems to come from the program.
 #[cold]
 pub fn begin_release(name: &'static Name) -> Option<Call> {
-    thread::current().filter(|thread| thread.known_holds.get() > 0)?;
-    Call::begin_unusually(name)
+    thread::current().filter(|thread| thread.standing.has_known_holds())?;
+    entry::begin_unusually(name)
+}
+
+/// Why a real lock can be taken although the scheduler has granted it.
+fn unordered_holder(call: &Call) -> Cause {
+    let seen = |&cause: &Cause| call.with_core(|_, host| host.causes.contains(cause));
+    let mut likely = [Cause::Pcs, Cause::ForeignThread, Cause::Stall].into_iter();
+    likely.find(seen).unwrap_or(Cause::ProcessShared)
 }

@@ -7,7 +7,6 @@ use super::export::Registers;
 use crate::os::modules::Loaded;
 use crate::os::symbols::Symbols;
 use crate::os::{real, tls};
-use crate::runtime::process::allocator_library;
 
 /// The names that are redirected start with one of these.
 const FAMILIES: [&str; 6] = ["pthread_", "sem_", "thrd_", "mtx_", "cnd_", "call_once"];
@@ -67,7 +66,7 @@ fn wrapper(
     let hidden = Symbols::of(&Loaded::libc()).function(name, version);
     hidden.filter(|_| hidden == real::next(name))?;
     let caller = Loaded::containing(caller)?;
-    if allocator_library().is_some_and(|allocator| allocator.range == caller.range) {
+    if Loaded::allocator().is_some_and(|allocator| allocator.range == caller.range) {
         return None;
     }
     let gets_past = match handle {

@@ -19,7 +19,7 @@ mod lock;
 mod lookup;
 mod mutex;
 mod once;
-pub mod openmp;
+mod openmp;
 mod poll;
 mod process;
 mod random;
@@ -37,16 +37,9 @@ mod thread;
 
 use std::ffi::c_int;
 
-use crate::runtime::call::Call;
-
-pub fn set_errno(error: c_int) {
-    // SAFETY: the location is this thread's own.
-    unsafe { *libc::__errno_location() = error };
-}
-
-fn errno() -> c_int {
-    std::io::Error::last_os_error().raw_os_error().unwrap_or(0)
-}
+use crate::os::sys::{errno, set_errno};
+use crate::services::outside;
+use crate::turns::call::Call;
 
 /// Fails the way system calls do.
 fn fail<R: From<i8>>(error: c_int) -> R {
@@ -64,7 +57,7 @@ fn retriable(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
     let result = work();
     if result == -1 {
         let error = errno();
-        call.note_failure();
+        outside::note_failure(call);
         set_errno(error);
     }
     result

@@ -10,9 +10,13 @@ use parrot_sched::{Key, Leasing, Op, Patience};
 
 use super::lock::{self, Untagged, Wait};
 use crate::os::sys;
-use crate::runtime::call::{self, Call, Name};
-use crate::runtime::request::How;
-use crate::runtime::tag::Tag;
+use crate::services::outside;
+use crate::setup::sites::Name;
+use crate::start::entry;
+use crate::turns::call::Call;
+use crate::turns::leasing;
+use crate::turns::objects::Tag;
+use crate::turns::request::How;
 
 // Bits of glibc's `__kind`.
 const TYPE: i32 = 3;
@@ -91,7 +95,7 @@ wrap!(
     fn pthread_mutex_destroy(call: Call, mutex: *mut pthread_mutex_t) -> c_int {
         let error = real(mutex);
         if error == libc::EBUSY {
-            call.note_failure();
+            outside::note_failure(&call);
         }
         error
     }
@@ -166,7 +170,7 @@ impl Mutex {
         } else {
             self.owner.load(Relaxed)
         };
-        owner == call.thread.tid.load(Relaxed)
+        owner == call.thread.life.tid()
     }
 
     /// Whether glibc lets the caller unlock it. A normal mutex lets anybody.
@@ -206,12 +210,12 @@ impl Mutex {
         if self.is_reentered(call) {
             return self.really_lock(wait);
         }
-        if call.thread.pcs_depth.get() == 0 {
+        if !call.thread.standing.is_in_section() {
             if self.lock_by_lease(call) {
                 return 0;
             }
         } else if matches!(wait, Wait::Forever)
-            && call.thread.unordered.get()
+            && call.thread.standing.is_unordered()
             && self.tag().is_some_and(|tag| tag.identity.is_known_in_pcs())
         {
             return self.really_lock(wait);
@@ -223,7 +227,7 @@ impl Mutex {
     fn lock_by_lease(&self, call: &Call) -> bool {
         let locked = self
             .tag()
-            .is_some_and(|tag| call.lock_by_lease(tag, || self.really_lock(Wait::Never) == 0));
+            .is_some_and(|tag| leasing::try_lock(call, tag, || self.really_lock(Wait::Never) == 0));
         if locked {
             self.held_in_order.store(true, Relaxed);
         }
@@ -247,10 +251,10 @@ impl Mutex {
             None if self.is_robust() && self.private_robust.load(Relaxed) => self.untagged().key(),
             None => return lock::shared(call, wait, |wait| self.really_lock(wait)),
         };
-        if call.thread.unordered.get() {
+        if call.thread.standing.is_unordered() {
             return lock::really(call, wait, |wait| self.really_lock(wait));
         }
-        if call.thread.solo.get() && self.lock_by_lease(call) {
+        if call.thread.standing.is_solo() && self.lock_by_lease(call) {
             return 0;
         }
         let error = lock::request(call, wait, |patience, how| {
@@ -295,7 +299,7 @@ impl Mutex {
     pub fn take_granted(&self, call: &Call, key: Key, wait: Wait) -> c_int {
         let error = lock::after_grant(call, wait, |wait| match wait {
             // An owner that has retired holds it until the kernel has seen that thread off.
-            Wait::Never if self.is_robust() && !call.thread.solo.get() => {
+            Wait::Never if self.is_robust() && !call.thread.standing.is_solo() => {
                 let soon = sys::to_timespec(sys::now(CLOCK_REALTIME) + sys::NANOS_PER_SECOND);
                 let error = self.really_lock(Wait::Until(CLOCK_REALTIME, soon));
                 if error == libc::ETIMEDOUT {
@@ -353,13 +357,13 @@ impl Mutex {
 
     #[cold]
     fn unlock_unusually(&self, name: &'static Name) -> c_int {
-        if let Some(call) = Call::begin_unusually(name) {
+        if let Some(call) = entry::begin_unusually(name) {
             return self.unlock(&call);
         }
         let key = self.key_to_release();
         self.disown();
         let error = self.really_unlock();
-        call::wake_from_outside(name, |_| key.map(|key| Op::Unlock { key }));
+        entry::wake_from_outside(name, |_| key.map(|key| Op::Unlock { key }));
         error
     }
 
@@ -380,7 +384,7 @@ impl Mutex {
         if robust {
             call.ask_patiently(|| Op::Unlock { key }, How::default());
         } else {
-            call.unlock(key);
+            leasing::unlock(call, key);
         }
     }
 }

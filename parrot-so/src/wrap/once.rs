@@ -12,9 +12,10 @@ use parrot_sched::{Cause, Leasing, Op, Patience};
 
 use super::lock::Untagged;
 use crate::os::sanitizer;
-use crate::runtime::call::Call;
-use crate::runtime::cancel;
-use crate::runtime::request::How;
+use crate::services::outside;
+use crate::thread::cancellation;
+use crate::turns::call::Call;
+use crate::turns::request::How;
 
 // glibc's bits. It ignores the rest once the work is done.
 const IN_PROGRESS: u32 = 1;
@@ -42,15 +43,15 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
         })
     };
     let thread = call.thread;
-    let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
+    let turns = || thread.requests.turns_seen();
     let state = word.load(Acquire);
     let is_past = u64::from(state >> TURN_SHIFT) <= turns().min(LAST_TURN - 1);
-    if state & DONE != 0 && (is_past || thread.unordered.get()) {
+    if state & DONE != 0 && (is_past || thread.standing.is_unordered()) {
         sanitizer::acquire(control);
         return;
     }
     // ThreadSanitizer's own version gives the word's values other meanings.
-    if thread.solo.get() && !sanitizer::checks_races() {
+    if thread.standing.is_solo() && !sanitizer::checks_races() {
         in_libc();
         return;
     }
@@ -67,10 +68,10 @@ pub unsafe fn once(call: &Call, control: *mut u32, routine: Routine) {
             .end()
             .ask_patiently(|| Op::Unlock { key }, How::default())
     };
-    cancel::with_clean_up(unlock, || match word.load(Acquire) {
+    cancellation::with_clean_up(unlock, || match word.load(Acquire) {
         state if state & DONE != 0 => sanitizer::acquire(control),
         // It began while there was only one thread.
-        state if state & IN_PROGRESS != 0 => drop(call.unordered(Cause::Futex, in_libc)),
+        state if state & IN_PROGRESS != 0 => drop(outside::unordered(call, Cause::Futex, in_libc)),
         _ => {
             // SAFETY: as above.
             unsafe { routine() };

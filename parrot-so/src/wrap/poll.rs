@@ -10,10 +10,11 @@ use super::channel::{self, ChannelWait, Unfinished};
 use super::clock::{timeval_nanos, to_timeval};
 use super::{fail, sleep};
 use crate::os::sys::{self, NANOS_PER_MILLI};
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
-use crate::runtime::signals::Eintr;
-use crate::runtime::time::{Timeout, is_valid};
+use crate::services::descriptors::{self, Kind};
+use crate::services::{outside, timeouts};
+use crate::thread::signal_state::Eintr;
+use crate::turns::call::Call;
+use crate::turns::waiting::Timeout;
 
 wrap!(
     fn poll(call: Call, fds: *mut pollfd, count: nfds_t, millis: c_int) -> c_int {
@@ -106,7 +107,7 @@ wrap!(
             *time = to_timeval(if result == 0 {
                 0
             } else {
-                call.remaining(timeout)
+                timeouts::remaining(&call, timeout)
             });
         }
         result
@@ -214,12 +215,12 @@ pub unsafe fn from_timespec(time: *const timespec) -> Option<Option<u64>> {
     let Some(time) = (unsafe { time.as_ref() }) else {
         return Some(None);
     };
-    (is_valid(time) && time.tv_sec >= 0).then(|| Some(sys::to_nanos(time)))
+    (timeouts::is_valid(time) && time.tv_sec >= 0).then(|| Some(sys::to_nanos(time)))
 }
 
 fn timeout_of(call: &Call, nanos: Option<u64>) -> (Option<Timeout>, bool) {
     (
-        nanos.map(|nanos| call.timeout_after(nanos)),
+        nanos.map(|nanos| timeouts::after(call, nanos)),
         nanos == Some(0),
     )
 }
@@ -268,7 +269,7 @@ impl Readiness<'_> {
                     fail(libc::EINTR)
                 };
             }
-            Some(kind) if kind.is_own() && !call.thread.unordered.get() => {
+            Some(kind) if kind.is_own() && !call.thread.standing.is_unordered() => {
                 let channel = ChannelWait {
                     watched: self.watched,
                     timeout: self.timeout,
@@ -280,16 +281,16 @@ impl Readiness<'_> {
                     (self.hurried || sys::any_ready(self.watched)).then(|| wait(Some(0)))
                 }) {
                     Ok(result) => return result,
-                    Err(Unfinished::TimedOut) => return call.changing_channel(|| wait(Some(0))),
+                    Err(Unfinished::TimedOut) => return channel::changing(call, || wait(Some(0))),
                     Err(Unfinished::Interrupted) => return fail(libc::EINTR),
                     Err(Unfinished::NotOwn) => Cause::Pipe,
                 }
             }
             Some(_) => Cause::Pipe,
         };
-        let result = call.outside(cause, self.timeout.is_some(), in_kernel);
+        let result = outside::run(call, cause, self.timeout.is_some(), in_kernel);
         if result == 0 {
-            call.catch_up(self.timeout);
+            timeouts::catch_up(call, self.timeout);
         }
         result
     }

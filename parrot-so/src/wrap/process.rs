@@ -7,9 +7,9 @@ use parrot_sched::Cause;
 
 use super::{fail, retriable};
 use crate::os::sys;
-use crate::runtime::call::Call;
-use crate::runtime::descriptors;
-use crate::runtime::thread::UNMANAGED;
+use crate::services::{descriptors, exit, outside, timeouts};
+use crate::thread::UNMANAGED;
+use crate::turns::call::Call;
 
 type Pointer = *mut c_void;
 
@@ -133,13 +133,13 @@ fn starting_child<R>(_call: &Call, work: impl FnOnce() -> R) -> R {
 fn spawning(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
     let error = starting_child(call, work);
     if error != 0 {
-        call.note_failure();
+        outside::note_failure(call);
     }
     error
 }
 
 fn awaiting<R>(call: &Call, cause: Cause, work: impl FnOnce() -> R) -> R {
-    call.outside(cause, false, work)
+    outside::run(call, cause, false, work)
 }
 
 /// # Safety
@@ -149,11 +149,13 @@ unsafe fn awaiting_until<R>(
     deadline: *const timespec,
     work: impl FnOnce(*const timespec) -> R,
 ) -> R {
-    call.outside(Cause::ProcessShared, true, || {
+    outside::run(call, Cause::ProcessShared, true, || {
         // SAFETY: the caller vouches for the pointer.
         match unsafe { deadline.as_ref() } {
             Some(deadline) => {
-                call.until_kernel_deadline(CLOCK_REALTIME, deadline, |deadline| work(&deadline))
+                timeouts::until_kernel_deadline(call, CLOCK_REALTIME, deadline, |deadline| {
+                    work(&deadline)
+                })
             }
             None => work(deadline),
         }
@@ -161,7 +163,7 @@ unsafe fn awaiting_until<R>(
 }
 
 fn ending(call: &Call, work: impl FnOnce()) {
-    call.end_process();
+    exit::end_process(call);
     work();
 }
 

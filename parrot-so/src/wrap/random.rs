@@ -2,15 +2,16 @@
 
 use std::ffi::{c_char, c_double, c_int, c_long, c_uint, c_ushort};
 
-use crate::runtime::call::Call;
-use crate::runtime::tag::Tag;
+use crate::turns::call::Call;
+use crate::turns::call_lock;
+use crate::turns::objects::Tag;
 
 static RANDOM: Tag = Tag::new();
 static RAND48: Tag = Tag::new();
 
 #[inline(always)]
 fn in_order<R>(call: &Call, tag: &Tag, work: impl FnOnce() -> R) -> R {
-    call.in_order(tag, work)
+    call_lock::in_order(call, tag, work)
 }
 
 wrap_with! {

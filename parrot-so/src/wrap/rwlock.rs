@@ -8,8 +8,8 @@ use libc::{CLOCK_REALTIME, clockid_t, pthread_rwlock_t, timespec};
 use parrot_sched::Op;
 
 use super::lock::{self, Wait};
-use crate::runtime::call::Call;
-use crate::runtime::tag::Identity;
+use crate::turns::call::Call;
+use crate::turns::objects::Identity;
 
 /// The only kind for which glibc holds readers back for a waiting writer.
 const PREFER_WRITER_NONRECURSIVE: i32 = 2;
@@ -99,7 +99,7 @@ export!(
         let call = call.or_else(|| key.and_then(|_| lock::begin_release(&NAME)));
         let error = self::pthread_rwlock_unlock::real(lock);
         if let Some((key, call)) = key.zip(call)
-            && lock::scheduler_knows_of_hold(&call)
+            && call.thread.standing.count_release()
         {
             call.post(Op::RwUnlock { key });
         }
@@ -137,14 +137,14 @@ impl RwLock {
     fn lock(&self, call: &Call, access: Access, wait: Wait) -> c_int {
         let really_lock = |wait| self.really_lock(access, wait);
         // libc refuses these at once.
-        if !wait.is_valid() || self.writer.load(Relaxed) == call.thread.tid.load(Relaxed) {
+        if !wait.is_valid() || self.writer.load(Relaxed) == call.thread.life.tid() {
             return really_lock(wait);
         }
         if self.shared.load(Relaxed) != 0 {
             return lock::shared(call, wait, really_lock);
         }
         let key = self.identity.key_for(call);
-        if call.thread.unordered.get() {
+        if call.thread.standing.is_unordered() {
             return lock::really(call, wait, really_lock);
         }
         let writers_first = self.flags.load(Relaxed) == PREFER_WRITER_NONRECURSIVE;
@@ -164,9 +164,7 @@ impl RwLock {
         }
         let error = lock::after_grant(call, wait, really_lock);
         if error == 0 {
-            call.thread
-                .known_holds
-                .set(call.thread.known_holds.get() + 1);
+            call.thread.standing.count_hold();
         } else {
             call.post(Op::RwUnlock { key });
         }

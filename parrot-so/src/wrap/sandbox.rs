@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use std::path::Path;
 
 use crate::os::file::File;
-use crate::runtime::call::Call;
+use crate::turns::call::Call;
 
 const PATH_BENEATH: c_int = 1;
 /// Writing, reading and truncating a file.
@@ -20,18 +20,9 @@ struct Rule {
 
 /// Runs before the program enforces `rules` on itself.
 pub fn allow_own_files(call: &Call, rules: c_int) {
-    let settings = &call.process().config.settings;
-    call.with_core(|_, world| {
-        let trace = world.tracer.as_mut().and_then(|tracer| tracer.path());
-        let paths = [
-            settings.report.as_deref(),
-            settings.measure.as_deref(),
-            trace,
-        ];
-        paths
-            .into_iter()
-            .flatten()
-            .for_each(|path| allow(rules, path));
+    call.with_core(|_, _| {
+        let paths = call.process().observer.files();
+        paths.iter().for_each(|path| allow(rules, path));
     });
 }
 

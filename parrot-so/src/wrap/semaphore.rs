@@ -9,11 +9,13 @@ use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::lock::{self, Wait};
 use super::{check, errno, fail};
-use crate::runtime::call::{self, Call, Name};
-use crate::runtime::process::Process;
-use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
-use crate::runtime::tag::Identity;
+use crate::setup::sites::Name;
+use crate::start::entry;
+use crate::thread::signal_state::Eintr;
+use crate::turns::call::Call;
+use crate::turns::objects::Identity;
+use crate::turns::process::Process;
+use crate::turns::request::How;
 
 /// glibc's `sem_t`, with our use of its spare bytes.
 #[repr(C)]
@@ -50,7 +52,7 @@ export!(
             call.inspect(|call| call.note(Cause::ProcessShared));
             return really();
         }
-        let Some(call) = call.or_else(|| Call::begin_unusually(&NAME)) else {
+        let Some(call) = call.or_else(|| entry::begin_unusually(&NAME)) else {
             return known.post_from_outside(&NAME, really);
         };
         let (key, initial) = known.identify(&call);
@@ -144,7 +146,7 @@ impl Semaphore {
 
     fn post_from_outside(&self, name: &'static Name, really: impl FnOnce() -> c_int) -> c_int {
         let mut result = 0;
-        call::wake_from_outside(name, |process| {
+        entry::wake_from_outside(name, |process| {
             let is_known = process.is_some_and(|process| self.is_known_to(process));
             let (key, initial) = (self.identity.known_key(), self.initial.load(Acquire));
             result = really();

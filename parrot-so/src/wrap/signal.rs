@@ -1,15 +1,14 @@
 //! Installing signal handlers, and sending signals within the process.
 
 use std::ffi::c_int;
-use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{pid_t, pthread_t, sighandler_t};
 use parrot_sched::{Cause, Op, Outcome};
 
 use super::{sigwait, thread};
 use crate::os::sys;
-use crate::runtime::call::Call;
-use crate::runtime::signals;
+use crate::services::{outside, signals};
+use crate::turns::call::Call;
 
 export!(
     fn sigaction(
@@ -47,7 +46,7 @@ wrap!(
         let linked = self::pthread_kill::linked_from(call.return_address());
         if number == 0 {
             // Old programs poll in this way for a thread's end.
-            call.note_failure();
+            outside::note_failure(&call);
         }
         sending_to_thread(&call, handle, number, || linked(handle, number))
     }
@@ -69,11 +68,11 @@ fn sending_to_process(
     work: impl FnOnce() -> c_int,
 ) -> c_int {
     let reaches_us = number != 0 && (pid <= 0 || pid == sys::pid());
-    if !reaches_us || call.thread.solo.get() {
+    if !reaches_us || call.thread.standing.is_solo() {
         return work();
     }
     call.take_turn_urgently();
-    call.act_once(sigwait::announcement(), work).0
+    outside::act_once(call, sigwait::announcement(), work).0
 }
 
 fn sending_to_thread(
@@ -82,7 +81,7 @@ fn sending_to_thread(
     number: c_int,
     work: impl FnOnce() -> c_int,
 ) -> c_int {
-    if number == 0 || call.thread.solo.get() || handle as usize == call.thread.handle.load(Relaxed)
+    if number == 0 || call.thread.standing.is_solo() || handle as usize == call.thread.life.handle()
     {
         return work();
     }
@@ -91,7 +90,7 @@ fn sending_to_thread(
     let thread = thread::with_thread(call, handle, |_| ())
         .unwrap_or_default()
         .0;
-    let (error, outcome) = call.act_once(Op::Interrupt { thread }, work);
+    let (error, outcome) = outside::act_once(call, Op::Interrupt { thread }, work);
     if error == 0 && outcome != Outcome::Value(1) && signals::has_handler(number) {
         call.note(Cause::Signal);
     }

@@ -3,20 +3,19 @@
 
 use std::cell::Cell;
 use std::ffi::c_int;
-use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{EAGAIN, EINTR, siginfo_t, sigset_t, timespec};
 use parrot_sched::{Cause, Key, Op, Outcome};
 
 use super::{fail, poll};
 use crate::os::sys::{self, signal_bit};
-use crate::runtime::call::Call;
-use crate::runtime::handoff::{Lookout, Waiting};
-use crate::runtime::request::How;
-use crate::runtime::signals::{self, Eintr};
-use crate::runtime::tag::{Space, address_key};
-use crate::runtime::thread::Thread;
-use crate::runtime::time::Timeout;
+use crate::services::timeouts;
+use crate::thread::signal_state::Eintr;
+use crate::thread::{Thread, cancellation};
+use crate::turns::call::Call;
+use crate::turns::objects::{self, KeySpace};
+use crate::turns::request::How;
+use crate::turns::waiting::{Poller, Timeout, Waiting};
 
 /// The two that glibc keeps for itself.
 const RESERVED: u64 = signal_bit(32) | signal_bit(33);
@@ -28,7 +27,7 @@ pub fn announcement() -> Op {
 
 fn waiters() -> Key {
     static WAITERS: u8 = 0;
-    address_key(Space::Runtime, &raw const WAITERS)
+    objects::address_key(KeySpace::Runtime, &raw const WAITERS)
 }
 
 wrap!(
@@ -59,7 +58,7 @@ wrap!(
         let Some(nanos) = poll::from_timespec(time).filter(|_| !call.is_alone()) else {
             return real(set, info, time);
         };
-        let timeout = nanos.map(|nanos| call.timeout_after(nanos));
+        let timeout = nanos.map(|nanos| timeouts::after(&call, nanos));
         hand_over(
             accept(&call, bits(set), timeout.as_ref(), Eintr::Always),
             info.as_mut(),
@@ -116,12 +115,9 @@ fn suspend(call: &Call, mask: u64) -> c_int {
         taken.inspect(|info| call.thread.requeued.put_back(info));
         let at_once = sys::to_timespec(0);
         // SAFETY: the time and the mask are live. This delivers what is pending, and returns.
-        let deliver = || unsafe {
-            let result = syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8);
-            signals::let_sanitizer_deliver();
-            result
-        };
-        if call.thread.handled.expecting(deliver) == -EINTR as isize {
+        let deliver =
+            || unsafe { syscall!(SYS_ppoll, 0, 0, &raw const at_once, &raw const mask, 8) };
+        if call.thread.signals.expecting(deliver) == -EINTR as isize {
             return fail(EINTR);
         }
     }
@@ -152,7 +148,7 @@ fn accept(
     eintr: Eintr,
 ) -> Result<siginfo_t, c_int> {
     let taken = await_signal(call, set, timeout, eintr, true)?;
-    call.thread.heard_outside.set(true);
+    call.thread.readings.note_outside();
     Ok(taken.expect("the wait takes its signal"))
 }
 
@@ -165,21 +161,21 @@ fn await_signal(
     takes: bool,
 ) -> Result<Option<siginfo_t>, c_int> {
     let _blocked = Blocked::new(set);
-    let listener = Listener {
+    let listener = SignalPoller {
         set,
         taken: Cell::new(None),
     };
     let waiting = Waiting {
         timeout,
-        lookout: Some(&listener),
+        poller: Some(&listener),
         patience: None,
     };
     let mut timed_out = false;
-    call.thread.handled.clear();
+    call.thread.signals.forget_handlers();
     loop {
         call.take_turn();
         if listener.taken.get().is_none() {
-            call.test_cancel();
+            cancellation::test();
             if takes {
                 listener.take(call.thread, &sys::to_timespec(0));
             } else if sys::pending_signals() & set != 0 {
@@ -190,7 +186,7 @@ fn await_signal(
         let error = if timed_out {
             Some(EAGAIN)
         } else {
-            call.thread.handled.interrupt(eintr).then_some(EINTR)
+            call.thread.signals.have_interrupted(eintr).then_some(EINTR)
         };
         if let Some(result) = listener
             .taken
@@ -201,7 +197,7 @@ fn await_signal(
             call.pass_turn();
             return result;
         }
-        let wait = Op::bare_wait(waiters(), call.patience(timeout));
+        let wait = Op::bare_wait(waiters(), timeouts::patience(call, timeout));
         timed_out = call.ask(
             wait,
             How {
@@ -213,12 +209,12 @@ fn await_signal(
     }
 }
 
-struct Listener {
+struct SignalPoller {
     set: u64,
     taken: Cell<Option<siginfo_t>>,
 }
 
-impl Listener {
+impl SignalPoller {
     fn take(&self, thread: &Thread, timeout: *const timespec) {
         // SAFETY: zeroes are a valid `siginfo_t`, and the kernel checks the timeout's address.
         unsafe {
@@ -238,19 +234,17 @@ impl Listener {
     }
 }
 
-impl Lookout for Listener {
+impl Poller for SignalPoller {
     fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
         if self.taken.get().is_some() {
             thread.mailbox.sleep(nanos);
             return None;
         }
-        let time = sys::to_timespec(nanos.unwrap_or(i64::MAX as u64 / 2));
-        thread.call_timeout[0].store(time.tv_sec as u64, Relaxed);
-        thread.call_timeout[1].store(time.tv_nsec as u64, Relaxed);
-        let sleep = || self.take(thread, thread.call_timeout.as_ptr().cast());
-        thread
-            .mailbox
-            .sleep_in_call(thread.tid.load(Relaxed), sleep);
+        let length = thread
+            .signals
+            .sleep_length(nanos.unwrap_or(i64::MAX as u64 / 2));
+        let sleep = || self.take(thread, length);
+        thread.mailbox.sleep_in_call(thread.life.tid(), sleep);
         self.taken.get().map(|_| Cause::Signal)
     }
 }

@@ -7,10 +7,11 @@ use parrot_sched::{Cause, Op, Outcome};
 
 use super::check;
 use crate::os::sys::{self, NANOS_PER_SECOND};
-use crate::runtime::call::Call;
-use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
-use crate::runtime::time::{Timeout, is_valid};
+use crate::services::{outside, timeouts};
+use crate::thread::signal_state::Eintr;
+use crate::turns::call::Call;
+use crate::turns::request::How;
+use crate::turns::waiting::Timeout;
 
 wrap!(
     fn clock_nanosleep(
@@ -67,26 +68,26 @@ pub unsafe fn sleep_on(
     // SAFETY: as above.
     let Some(time) = unsafe { time.as_ref() }
         .copied()
-        .filter(|time| is_valid(time) && time.tv_sec >= 0)
+        .filter(|time| timeouts::is_valid(time) && time.tv_sec >= 0)
     else {
         return in_libc();
     };
-    if !Call::can_wait_on(clock) {
-        return call.outside(Cause::Timeout, false, in_libc);
+    if !timeouts::can_wait_on(clock) {
+        return outside::run(call, Cause::Timeout, false, in_libc);
     }
     let absolute = flags & libc::TIMER_ABSTIME != 0;
     let timeout = if absolute {
-        call.timeout_at(clock, &time)
+        timeouts::at(call, clock, &time)
     } else {
-        call.timeout_after(sys::to_nanos(&time))
+        timeouts::after(call, sys::to_nanos(&time))
     };
-    let timeout = timeout.of_sleep();
+    let timeout = timeouts::for_sleep(timeout);
     if sleep_until(call, Some(&timeout)) {
         return 0;
     }
     // SAFETY: as above.
     if let Some(remaining) = unsafe { remaining.as_mut() }.filter(|_| !absolute) {
-        *remaining = sys::to_timespec(call.remaining(&timeout));
+        *remaining = sys::to_timespec(timeouts::remaining(call, &timeout));
     }
     libc::EINTR
 }
@@ -94,9 +95,10 @@ pub unsafe fn sleep_on(
 /// Says whether the sleep ran to its end, rather than to a signal handler.
 pub fn sleep_until(call: &Call, timeout: Option<&Timeout>) -> bool {
     let sleep = || Op::Sleep {
-        patience: call.patience(timeout),
+        patience: timeouts::patience(call, timeout),
     };
-    call.judge(
+    timeouts::judge(
+        call,
         timeout,
         call.ask_cancellably(sleep, How::within(timeout), Eintr::Always),
     ) == Outcome::TimedOut

@@ -11,7 +11,7 @@ use parrot_sched::Cause;
 use super::lock::{self, Untagged, Wait};
 use crate::os::memory;
 use crate::os::sys::PAGE;
-use crate::runtime::call::Call;
+use crate::turns::call::Call;
 
 wrap!(
     fn pthread_spin_init(call: Call, lock: *mut pthread_spinlock_t, sharing: c_int) -> c_int {

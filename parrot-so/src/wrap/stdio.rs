@@ -7,8 +7,9 @@ use libc::{FILE, wchar_t};
 
 use super::io;
 use super::stream::{before_query, before_reading, before_writing, reading, writing};
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
+use crate::services::descriptors::{self, Kind};
+use crate::turns::call::Call;
+use crate::turns::call_lock;
 
 type Text = *const c_char;
 type WideText = *const wchar_t;
@@ -23,8 +24,10 @@ unsafe extern "C" {
 
 fn printing<R>(call: &Call, fd: c_int, work: impl FnOnce() -> R) -> R {
     match descriptors::kind(fd) {
-        Kind::File | Kind::Terminal => call.in_order(descriptors::tag(fd), work),
-        Kind::Inherited => call.in_order(descriptors::tag(fd), || io::on_pipe(call, fd, work)),
+        Kind::File | Kind::Terminal => call_lock::in_order(call, descriptors::tag(fd), work),
+        Kind::Inherited => {
+            call_lock::in_order(call, descriptors::tag(fd), || io::on_pipe(call, fd, work))
+        }
         _ => io::unordered_transfer(call, fd, work),
     }
 }

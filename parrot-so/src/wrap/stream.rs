@@ -6,32 +6,34 @@ use std::sync::atomic::Ordering::Relaxed;
 use libc::FILE;
 use parrot_sched::{Cause, Lease};
 
-use super::io;
-use crate::runtime::call::Call;
-use crate::runtime::descriptors::{self, Kind};
+use super::{channel, io};
+use crate::services::descriptors::{self, Kind};
+use crate::services::{outside, streams};
+use crate::turns::call::Call;
+use crate::turns::call_lock;
 
 wrap!(
     fn flockfile(call: Call, stream: *mut FILE) {
         when_free(&call, stream, || {
             real(stream);
-            call.note_stream_locked(stream, descriptor_of(stream));
+            streams::note_locked(&call, stream, descriptor_of(stream));
         });
     }
 
     fn ftrylockfile(call: Call, stream: *mut FILE) -> c_int {
         let fd = descriptor_of(stream);
-        call.in_order(descriptors::tag(fd), || {
+        call_lock::in_order(&call, descriptors::tag(fd), || {
             let result = real(stream);
             if result == 0 {
-                call.note_stream_locked(stream, fd);
+                streams::note_locked(&call, stream, fd);
             }
             result
         })
     }
 
     fn funlockfile(call: Call, stream: *mut FILE) {
-        call.in_order(descriptors::tag(descriptor_of(stream)), || {
-            call.release_stream(stream, false, || real(stream));
+        call_lock::in_order(&call, descriptors::tag(descriptor_of(stream)), || {
+            streams::release(&call, stream, false, || real(stream));
         });
     }
 
@@ -39,14 +41,14 @@ wrap!(
         let fd = descriptor_of(stream);
         writing(&call, stream, || {
             descriptors::forget(fd);
-            call.release_stream(stream, true, || real(stream))
+            streams::release(&call, stream, true, || real(stream))
         })
     }
 
     fn pclose(call: Call, stream: *mut FILE) -> c_int {
         descriptors::forget(descriptor_of(stream));
-        call.release_stream(stream, true, || {
-            call.outside(Cause::Child, false, || real(stream))
+        streams::release(&call, stream, true, || {
+            outside::run(&call, Cause::Child, false, || real(stream))
         })
     }
 );
@@ -68,7 +70,7 @@ unsafe fn reopening(call: &Call, stream: *mut FILE, work: impl FnOnce() -> *mut 
     // Its tag stays, since other threads may be waiting to print.
     descriptors::forget_kind(fd);
     if was_own {
-        call.changing_channel(|| ());
+        channel::changing(call, || ());
     }
     result
 }
@@ -125,7 +127,7 @@ unsafe fn on_stream<R>(
     like_a_file: Kind,
     work: impl FnOnce() -> R,
 ) -> R {
-    if call.thread.solo.get() {
+    if call.thread.standing.is_solo() {
         return work();
     }
     // SAFETY: the caller vouches for the stream.
@@ -144,9 +146,9 @@ unsafe fn on_stream<R>(
 unsafe fn when_free<R>(call: &Call, stream: *mut FILE, work: impl FnOnce() -> R) -> R {
     // SAFETY: the caller vouches for the stream.
     let fd = unsafe { descriptor_of(stream) };
-    descriptors::note_user(fd, call.thread.tid.load(Relaxed));
-    call.in_order(descriptors::tag(fd), || {
-        call.await_stream(stream, fd, None);
+    descriptors::note_user(fd, call.thread.life.tid());
+    call_lock::in_order(call, descriptors::tag(fd), || {
+        streams::await_free(call, stream, fd, None);
         work()
     })
 }
@@ -166,16 +168,16 @@ pub unsafe fn before_reading(call: &Call, stream: *mut FILE) {
 }
 
 unsafe fn before_transfer(call: &Call, stream: *mut FILE, like_a_file: Kind) {
-    if call.thread.solo.get() {
+    if call.thread.standing.is_solo() {
         return;
     }
     // SAFETY: the caller vouches for the stream.
     let fd = unsafe { descriptor_of(stream) };
-    descriptors::note_user(fd, call.thread.tid.load(Relaxed));
+    descriptors::note_user(fd, call.thread.life.tid());
     match kind_of(fd) {
         Kind::Inherited => {
             order_without_turn(call, stream, fd);
-            call.thread.on_pipe.store(fd + 1, Relaxed);
+            call.thread.libc_call.set_pipe(Some(fd));
         }
         kind if kind == Kind::File || kind == like_a_file => order_without_turn(call, stream, fd),
         kind => call.leave_rotation(kind.cause().unwrap_or(Cause::Pipe), false),
@@ -190,8 +192,8 @@ unsafe fn before_transfer(call: &Call, stream: *mut FILE, like_a_file: Kind) {
 pub unsafe fn before_query(call: &Call, stream: *mut FILE) {
     // SAFETY: the caller vouches for the stream.
     let fd = unsafe { descriptor_of(stream) };
-    if !call.thread.solo.get() && fd >= 0 && descriptors::kind(fd).cause().is_none() {
-        descriptors::note_user(fd, call.thread.tid.load(Relaxed));
+    if !call.thread.standing.is_solo() && fd >= 0 && descriptors::kind(fd).cause().is_none() {
+        descriptors::note_user(fd, call.thread.life.tid());
         if descriptors::has_several_users(fd) {
             order_without_turn(call, stream, fd);
         }
@@ -199,20 +201,20 @@ pub unsafe fn before_query(call: &Call, stream: *mut FILE) {
 }
 
 /// Has the call that follows run while the thread has the turn. Only if another thread is using
-/// the stream just then does it take the stream's passing lock, which its next request releases.
+/// the stream just then does it take the stream's call lock, which its next request releases.
 fn order_without_turn(call: &Call, stream: *mut FILE, fd: c_int) {
     let (thread, tag) = (call.thread, descriptors::tag(fd));
-    if thread.unordered.get() || thread.passing_lock.load(Relaxed) == tag.identity.key().0 {
+    if thread.standing.is_unordered() || thread.libc_call.lock() == Some(tag.identity.key()) {
         return;
     }
     call.await_turn();
     let is_in_use = !call.process().config.serial
         && call.with_core(|scheduler, _| {
             let lease = Lease(tag.lease.load(Relaxed));
-            scheduler.is_in_use(tag.identity.key(), lease, thread.id.get())
+            scheduler.is_in_use(tag.identity.key(), lease, thread.life.id())
         });
-    if is_in_use || call.must_wait_for(stream) {
-        call.take_passing_lock(tag);
-        call.await_stream(stream, fd, None);
+    if is_in_use || streams::is_held_by_another(call, stream) {
+        call_lock::take(call, tag);
+        streams::await_free(call, stream, fd, None);
     }
 }

@@ -6,7 +6,7 @@ use libc::timespec;
 
 use super::futex::Futex;
 use super::{clock, sandbox};
-use crate::runtime::{descriptors, life};
+use crate::services::{descriptors, exit, retirement};
 
 wrap!(
     // Variadic in C, but its arguments are integers, which come in the same places either way.
@@ -41,12 +41,12 @@ wrap!(
                 }
                 result
             }
-            libc::SYS_exit if !call.thread.solo.get() => {
-                life::retire();
+            libc::SYS_exit if !call.thread.standing.is_solo() => {
+                retirement::retire();
                 in_libc()
             }
             libc::SYS_exit | libc::SYS_exit_group => {
-                call.end_process();
+                exit::end_process(&call);
                 in_libc()
             }
             libc::SYS_fork | libc::SYS_clone | libc::SYS_clone3 => {

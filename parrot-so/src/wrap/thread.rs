@@ -1,21 +1,22 @@
 //! Starting, joining, cancelling and naming threads.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
-use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{CLOCK_REALTIME, clockid_t, pthread_attr_t, pthread_t, timespec};
 use parrot_sched::{Cause, Op, ThreadId};
 
 use super::lock::{self, Wait};
 use crate::os::{sanitizer, sys};
-use crate::runtime::call::{Call, Name};
-use crate::runtime::handoff::{Lookout, Waiting};
-use crate::runtime::life::{self, Newborn};
-use crate::runtime::request::How;
-use crate::runtime::signals::Eintr;
-use crate::runtime::thread::{self, Thread};
-use crate::runtime::watch;
-use crate::runtime::{cancel, poke};
+use crate::services::births::NewThread;
+use crate::services::{outside, private_signal, retirement, stalls};
+use crate::setup::sites::Name;
+use crate::start::entry;
+use crate::thread::signal_state::Eintr;
+use crate::thread::{self, Thread, cancellation};
+use crate::turns::call::Call;
+use crate::turns::observer::Happening;
+use crate::turns::request::How;
+use crate::turns::waiting::{Poller, Waiting};
 
 const CANCEL_DEFERRED: c_int = 0;
 const CANCEL_ASYNCHRONOUS: c_int = 1;
@@ -29,7 +30,7 @@ struct Wrapped(Routine, *mut c_void);
 /// What a new thread needs.
 #[derive(Clone, Copy)]
 struct Start {
-    newborn: Newborn,
+    child: NewThread,
     routine: Routine,
     argument: *mut c_void,
     handle: *mut pthread_t,
@@ -105,17 +106,17 @@ wrap!(
     }
 
     fn pthread_cancel(call: AnyCall, handle: pthread_t) -> c_int {
-        if handle as usize == call.thread.handle.load(Relaxed) {
-            call.thread.cancellation.requested.store(true, Relaxed);
-            call.accept_cancellation();
+        if handle as usize == call.thread.life.handle() {
+            call.thread.cancellation.request();
+            call.thread.accept_cancellation();
             return 0;
         }
-        cancel::prepare();
+        cancellation::prepare();
         call.take_turn_urgently();
         let request = |target: &Thread| {
-            target.cancellation.requested.store(true, Relaxed);
-            if target.is_absent() {
-                cancel::deliver_to_absent(target);
+            target.cancellation.request();
+            if target.standing.is_outside() {
+                target.cancellation.deliver_outside(&target.life);
             }
         };
         match with_thread(&call, handle, request) {
@@ -129,7 +130,7 @@ wrap!(
     }
 
     fn pthread_testcancel(call: Call) {
-        if !call.thread.solo.get() && !call.thread.is_absent() {
+        if !call.thread.standing.is_solo() && !call.thread.standing.is_outside() {
             call.ask_patiently(|| Op::Yield, How::default());
         }
         real();
@@ -142,36 +143,31 @@ wrap!(
         let was = call
             .thread
             .cancellation
-            .asynchronous
-            .swap(kind == CANCEL_ASYNCHRONOUS, Relaxed);
+            .set_asynchronous(kind == CANCEL_ASYNCHRONOUS);
         if let Some(old) = old.as_mut() {
             *old = was.into();
         }
-        cancel::act_if_asynchronous(call.thread);
+        call.thread.cancel_if_asynchronous();
         0
     }
 
     fn pthread_setcancelstate(call: Call, state: c_int, old: *mut c_int) -> c_int {
         let error = real(state, old);
-        cancel::act_if_asynchronous(call.thread);
+        call.thread.cancel_if_asynchronous();
         error
     }
 
     fn pthread_setname_np(call: Call, handle: pthread_t, name: *const c_char) -> c_int {
         let error = real(handle, name);
-        if error == 0 && call.process().config.settings.trace.is_some() {
-            call.with_core(|scheduler, world| {
-                let own = (handle as usize == call.thread.handle.load(Relaxed))
-                    .then(|| call.thread.id.get());
-                if let (Some(id), Some(tracer)) = (
-                    own.or(world.handles.get(&(handle as usize)).copied()),
-                    &mut world.tracer,
-                ) {
-                    tracer.name(
-                        id,
-                        scheduler.number(id),
-                        CStr::from_ptr(name).to_string_lossy().into_owned(),
-                    );
+        if error == 0 && call.process().follower.is_some() {
+            call.with_core(|scheduler, host| {
+                let own = (handle as usize == call.thread.life.handle()).then_some(call.thread);
+                if let Some(id) = own
+                    .or(host.thread_with_handle(handle as usize))
+                    .map(|it| it.life.id())
+                {
+                    let (number, name) = (scheduler.number(id), CStr::from_ptr(name));
+                    host.observe(|| Happening::Named { id, number, name });
                 }
             });
         }
@@ -196,7 +192,7 @@ wrap!(
     fn __pthread_unregister_cancel_restore(call: Call, buffer: *mut c_void) {
         real(buffer);
         call.thread.cancellation.restore();
-        cancel::act_if_asynchronous(call.thread);
+        call.thread.cancel_if_asynchronous();
     }
 );
 
@@ -215,7 +211,10 @@ unsafe extern "C-unwind" fn pthread_detach(handle: pthread_t) -> c_int {
     // SAFETY: the handle is the program's.
     unsafe {
         let is_stranger = thread::current().is_none() && handle == libc::pthread_self();
-        match (!is_stranger).then(|| Call::internal(&DETACH)).flatten() {
+        match (!is_stranger)
+            .then(|| entry::begin_unplaced(&DETACH))
+            .flatten()
+        {
             Some(call) => detach(&call, handle),
             None => pthread_detach::real(handle),
         }
@@ -234,14 +233,14 @@ pub fn yield_turn(call: &Call) {
     let thread = call.thread;
     // Thread pools built on futexes yield while they look for work. In the rotation, one that
     // found some would hold up all the others.
-    if call.process().uses_futexes.load(Relaxed) && !thread.is_absent() {
+    if outside::uses_futexes() && !thread.standing.is_outside() {
         call.leave_rotation(Cause::Futex, true);
     }
-    if !call.is_alone() && !thread.is_absent() {
-        let turns = || thread.last_answer.get().map_or(0, |answer| answer.turns);
+    if !call.is_alone() && !thread.standing.is_outside() {
+        let turns = || thread.requests.turns_seen();
         let before = turns();
         call.ask_patiently(|| Op::Yield, How::default());
-        if turns() > before + 1 || call.process().config.explore.is_some() {
+        if turns() > before + 1 || !call.process().chooser.yields_core() {
             return;
         }
     }
@@ -254,11 +253,9 @@ pub fn with_thread<R>(
     handle: pthread_t,
     look: impl FnOnce(&Thread) -> R,
 ) -> Option<(ThreadId, R)> {
-    call.with_core(|_, world| {
-        world
-            .handles
-            .get(&(handle as usize))
-            .map(|&id| (id, look(world.thread(id))))
+    call.with_core(|_, host| {
+        host.thread_with_handle(handle as usize)
+            .map(|it| (it.life.id(), look(it)))
     })
 }
 
@@ -272,12 +269,14 @@ pub unsafe fn create(
     detached: bool,
     start_thread: impl FnOnce(*mut pthread_t, Routine, *mut c_void) -> c_int,
 ) -> c_int {
-    let was_solo = call.thread.solo.get();
-    let newborn = call.conceive(routine as usize);
-    newborn.thread.detached.store(detached, Relaxed);
+    let was_solo = call.thread.standing.is_solo();
+    let child = NewThread::reserve(call, routine as usize);
+    if detached {
+        child.thread.life.detach();
+    }
     let start = call.thread.inside(|| {
         Box::into_raw(Box::new(Start {
-            newborn,
+            child,
             routine,
             argument,
             handle,
@@ -285,22 +284,22 @@ pub unsafe fn create(
     });
     // The program's own word may be freed as soon as the thread runs, so it is never read back.
     let mut created = 0;
-    call.process().unretired.fetch_add(1, Relaxed);
+    retirement::count_birth();
     let error = start_thread(&mut created, run_thread, start.cast());
     if was_solo {
-        poke::install();
+        private_signal::install();
     }
     if error != 0 {
         // SAFETY: no thread was started to take it.
         call.thread.inside(|| drop(unsafe { Box::from_raw(start) }));
-        call.miscarry(newborn);
-        call.process().unretired.fetch_sub(1, Relaxed);
-        call.note_failure();
+        child.abandon(call);
+        retirement::count_failed_birth();
+        outside::note_failure(call);
         return error;
     }
     // SAFETY: this runs only if the thread has not reached the program's code yet.
-    newborn.publish(call, created as usize, || unsafe { *handle = created });
-    call.bear(newborn);
+    child.publish(call, created as usize, || unsafe { *handle = created });
+    child.announce(call);
     0
 }
 
@@ -311,7 +310,7 @@ unsafe extern "C-unwind" fn run_thread(package: *mut c_void) -> *mut c_void {
     impl Drop for Retirement {
         fn drop(&mut self) {
             if !self.0 {
-                life::retire();
+                retirement::retire();
             }
         }
     }
@@ -321,9 +320,9 @@ unsafe extern "C-unwind" fn run_thread(package: *mut c_void) -> *mut c_void {
     // the parent is still in `pthread_create`, and the routine and its argument are the program's.
     unsafe {
         let start = *package;
-        start.newborn.begin(|| *start.handle = libc::pthread_self());
-        start.newborn.thread.inside(|| drop(Box::from_raw(package)));
-        let _retirement = Retirement(life::arrange_retirement());
+        start.child.begin(|| *start.handle = libc::pthread_self());
+        start.child.thread.inside(|| drop(Box::from_raw(package)));
+        let _retirement = Retirement(retirement::arrange());
         (start.routine)(start.argument)
     }
 }
@@ -331,13 +330,7 @@ unsafe extern "C-unwind" fn run_thread(package: *mut c_void) -> *mut c_void {
 /// # Safety
 /// As for `pthread_detach`.
 pub unsafe fn detach(call: &Call, handle: pthread_t) -> c_int {
-    // glibc leaves a thread joinable while another is joining it.
-    let is_joined = with_thread(call, handle, |target| {
-        let is_joined = target.joiner.load(Relaxed) != 0;
-        target.detached.fetch_or(!is_joined, Relaxed);
-        is_joined
-    });
-    if is_joined.is_some_and(|(_, is_joined)| is_joined) {
+    if with_thread(call, handle, |target| target.life.detach()).is_some_and(|(_, done)| !done) {
         0
     } else {
         // SAFETY: the caller vouches for the handle.
@@ -353,44 +346,45 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
 
     impl Drop for Joining {
         fn drop(&mut self) {
-            with_thread(&self.0, self.1, |target| target.joiner.store(0, Relaxed));
+            with_thread(&self.0, self.1, |target| target.life.set_joiner(None));
         }
     }
 
-    let (me, tries) = (
-        call.thread.handle.load(Relaxed),
-        matches!(wait, Wait::Never),
-    );
+    let (me, tries) = (call.thread.life.handle(), matches!(wait, Wait::Never));
     if handle as usize == me {
         return if tries { libc::EBUSY } else { libc::EDEADLK };
     }
-    call.thread.joins.store(handle as usize, Relaxed);
-    call.take_turn();
-    call.thread.joins.store(0, Relaxed);
-    let is_cancelled = |thread: &Thread| thread.cancellation.requested.load(Relaxed);
+    call.thread
+        .life
+        .before_joining(handle as usize, || call.take_turn());
     let claim = |target: &Thread| {
         if tries {
             0
-        } else if target.detached.load(Relaxed) || target.joiner.load(Relaxed) != 0 {
+        } else if !target.life.is_joinable() {
             libc::EINVAL
-        } else if call.thread.joiner.load(Relaxed) == handle as usize && !is_cancelled(target) {
+        } else if call.thread.life.is_joined_by(&target.life) && !target.cancellation.is_requested()
+        {
             libc::EDEADLK
         } else {
-            target.joiner.store(me, Relaxed);
+            target.life.set_joiner(Some(&call.thread.life));
             0
         }
     };
-    let (thread, refusal) =
-        with_thread(call, handle, claim).unwrap_or_else(|| (call.ended_thread(handle as usize), 0));
+    let (thread, refusal) = with_thread(call, handle, claim).unwrap_or_else(|| {
+        (
+            call.process().chooser.ended_thread(call, handle as usize),
+            0,
+        )
+    });
     if refusal != 0 {
         call.pass_turn();
         if refusal == libc::EDEADLK {
-            call.test_cancel();
+            cancellation::test();
         }
         return refusal;
     }
     let joining = (!tries).then(|| Joining(*call, handle));
-    let vigil = Vigil(*call, thread);
+    let poller = ExitPoller(*call, thread);
     let error = lock::request(call, wait, |patience, how| {
         let (op, how) = (
             || Op::Join {
@@ -400,7 +394,7 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
             How {
                 ordered: true,
                 waiting: Waiting {
-                    lookout: Some(&vigil),
+                    poller: Some(&poller),
                     ..how.waiting
                 },
                 ..how
@@ -417,23 +411,23 @@ pub unsafe fn join(call: &Call, handle: pthread_t, result: *mut *mut c_void, wai
         error
     } else {
         // SAFETY: the caller vouches for the arguments. The thread has retired, so this is brief.
-        cancel::uncancellably(|| unsafe { pthread_join::real(handle, result) })
+        cancellation::uncancellably(|| unsafe { pthread_join::real(handle, result) })
     }
 }
 
 /// Looks now and then whether the thread being joined has ended by an inline system call.
-struct Vigil(Call, ThreadId);
+struct ExitPoller(Call, ThreadId);
 
-impl Lookout for Vigil {
+impl Poller for ExitPoller {
     fn sleep(&self, thread: &Thread, nanos: Option<u64>) -> Option<Cause> {
         const INTERVAL: u64 = sys::NANOS_PER_SECOND;
         thread
             .mailbox
             .sleep(Some(nanos.map_or(INTERVAL, |nanos| nanos.min(INTERVAL))));
         if thread.mailbox.answer().is_none() {
-            self.0.with_core(|scheduler, world| {
+            self.0.with_core(|scheduler, host| {
                 if scheduler.number(self.1).is_some() {
-                    watch::retire_if_gone(world.thread(self.1), scheduler, world);
+                    stalls::retire_if_gone(host.thread(self.1), scheduler, host);
                 }
             });
         }

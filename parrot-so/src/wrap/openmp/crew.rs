@@ -10,11 +10,13 @@ use std::rc::Rc;
 use parrot_sched::{Cost, Key, Op, Outcome, Patience, Request, Site};
 
 use crate::os::tls;
-use crate::os::unwind::Caller;
-use crate::runtime::call::{Call, Name};
-use crate::runtime::handoff::{self, Waiting};
-use crate::runtime::request::How;
-use crate::runtime::thread::Thread;
+use crate::services::births::NewThread;
+use crate::services::retirement::BEFORE_RETIRING;
+use crate::setup::sites::Name;
+use crate::thread::Thread;
+use crate::turns::call::Call;
+use crate::turns::request::How;
+use crate::turns::waiting::Waiting;
 
 static TEAM: Name = Name("omp_team");
 
@@ -26,19 +28,12 @@ pub struct Worker {
 }
 
 pub fn bell(thread: &Thread) -> Key {
-    thread.openmp.bell.key()
-}
-
-fn keeping_order<'a>() -> How<'a> {
-    How {
-        ordered: true,
-        ..How::keeping_turn()
-    }
+    super::own(thread).bell.key()
 }
 
 /// Rings a bell, and keeps the turn.
 pub fn ring(call: &Call, key: Key) {
-    call.post_as(Op::SemPost { key, initial: 0 }, keeping_order());
+    call.post_as(Op::SemPost { key, initial: 0 }, How::keeping_order());
 }
 
 fn listening(thread: &Thread) -> Op {
@@ -51,12 +46,14 @@ fn listening(thread: &Thread) -> Op {
 
 /// Waits for the thread's bell. Its next request comes soon after the ring.
 pub fn listen(call: &Call) {
-    call.ask_patiently(|| listening(call.thread), keeping_order());
+    call.ask_patiently(|| listening(call.thread), How::keeping_order());
 }
 
 /// Gives `count` workers for a team that the calling thread leads, and sets them going.
 pub fn muster(call: &Call, count: usize, region: usize) -> Vec<Worker> {
-    let own = &call.thread.openmp;
+    static DISBAND: fn(&Call) = disband_teams;
+    let _ = BEFORE_RETIRING.set(&DISBAND);
+    let own = super::own(call.thread);
     let depth = own.depth.replace(own.depth.get() + 1);
     let mut crews = own.crews.borrow_mut();
     if crews.len() <= depth {
@@ -64,16 +61,16 @@ pub fn muster(call: &Call, count: usize, region: usize) -> Vec<Worker> {
     }
     let crew = &mut crews[depth];
     for worker in crew.iter().take(count) {
-        call.prolong_explored_step();
+        call.process().chooser.prolong_step(call);
         ring(call, worker.bell());
     }
     while crew.len() < count {
-        let newborn = call.conceive(region);
-        newborn.thread.enter();
-        call.prolong_explored_step();
-        call.bear(newborn);
+        let child = NewThread::reserve(call, region);
+        child.thread.enter();
+        call.process().chooser.prolong_step(call);
+        child.announce(call);
         crew.push(Worker {
-            thread: newborn.thread,
+            thread: child.thread,
             parked: Rc::default(),
         });
     }
@@ -83,7 +80,7 @@ pub fn muster(call: &Call, count: usize, region: usize) -> Vec<Worker> {
 /// Waits until `count` workers are parked.
 pub fn dismiss(call: &Call, count: usize) {
     (0..count).for_each(|_| listen(call));
-    let depth = &call.thread.openmp.depth;
+    let depth = &super::own(call.thread).depth;
     depth.set(depth.get() - 1);
 }
 
@@ -96,16 +93,14 @@ impl Worker {
     pub fn serve(&self, master: Key, work: impl FnOnce(&Call)) {
         let (thread, own_record) = (self.thread, tls::get().0);
         thread.attach();
-        let call = Call {
-            thread,
-            name: &TEAM,
-            caller: Caller { sp: 0, bp: 0 },
-            is_end: false,
-        };
+        let call = Call::unplaced(thread, &TEAM);
         let parked = self.parked.take();
         let mut rung = true;
         if parked.is_some() || call.process().config.serial {
-            let answer = handoff::await_answer(&call, true, &Waiting::default());
+            let answer = call
+                .process()
+                .chooser
+                .await_answer(&call, true, &Waiting::default());
             parked.inspect(|request| call.take_in(request, answer));
             rung = answer.outcome != Outcome::Interrupted;
         }
@@ -117,26 +112,26 @@ impl Worker {
         ring(&call, master);
         // The record stays inside the runtime, so that nobody looks for a stall in it.
         thread.enter();
-        let (request, ..) = call.submit(listening(thread), true, &keeping_order());
+        let request = call.submit(listening(thread), true, &How::keeping_order());
         self.parked.set(Some(request));
         tls::set_record(own_record);
-        thread.release_signals();
+        thread.signals.deliver_deferred();
     }
 }
 
 /// Ends the workers of a thread that is ending. libgomp ends its pool threads by itself.
-pub fn disband_teams(call: &Call) {
+fn disband_teams(call: &Call) {
     call.thread.inside(|| disband(call, call.thread));
 }
 
 fn disband(call: &Call, master: &Thread) {
-    for worker in master.openmp.crews.take().into_iter().flatten() {
+    for worker in super::own(master).crews.take().into_iter().flatten() {
         disband(call, worker.thread);
         let (bell, exit) = (
             worker.bell(),
             Request::posted(Op::Exit, Cost::KEEP_TURN, Site(0)),
         );
-        call.with_core(|scheduler, world| world.submit(scheduler, worker.thread, exit, false));
+        call.with_core(|scheduler, host| host.submit(scheduler, worker.thread, exit, false));
         ring(call, bell);
     }
 }

@@ -10,8 +10,9 @@ use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use crate::os::modules::Loaded;
 use crate::os::{real, tls};
-use crate::runtime::call::Call;
-use crate::runtime::{say, thread};
+use crate::setup::messages;
+use crate::thread;
+use crate::turns::call::Call;
 
 real! {
     fn dlclose(library: *mut c_void) -> c_int;
@@ -143,14 +144,10 @@ impl Function {
         arguments: Arguments,
         handle: fn(&Call, Real) -> usize,
     ) -> usize {
-        // SAFETY: the exported function is still running.
-        let mut caller = call.map_or_else(
-            || unsafe { tls::get().1.return_address() },
-            |call| call.return_address(),
-        );
+        let mut caller = call.map_or_else(tls::return_address, |call| call.return_address());
         // A region's last call may be a jump, which returns straight to us.
         if let Some(call) = call.filter(|call| call.process().config.is_own_code(caller)) {
-            caller = call.thread.openmp.anchor.get();
+            caller = super::own(call.thread).anchor.get();
         }
         let found = self.find(caller);
         let real = Real {
@@ -188,7 +185,7 @@ impl Function {
             .or_else(|| look_up(c"libgomp.so.1", name))
             .unwrap_or_else(|| {
                 let name = self.name.trim_end_matches('\0');
-                say::fail(&format!("the program called {name}, but has loaded no OpenMP runtime; link it with -fopenmp"))
+                messages::fail(&format!("the program called {name}, but has loaded no OpenMP runtime; link it with -fopenmp"))
             });
         let is_llvm =
             |library: Loaded| look_up(library.name(), c"__kmpc_fork_call".as_ptr()).is_some();

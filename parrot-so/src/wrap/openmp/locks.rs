@@ -1,7 +1,7 @@
 //! Critical sections and OpenMP's locks. Names that end in an underscore are Fortran's.
 
 use super::library::{Function, Real};
-use crate::runtime::call::Call;
+use crate::turns::call::Call;
 use crate::wrap::lock::{Untagged, Wait};
 
 /// Their addresses stand for the unnamed critical section, and the lock behind `atomic`.
@@ -70,8 +70,7 @@ fn set(call: &Call, real: Real, test: Option<&Function>) -> usize {
 }
 
 fn holds(call: &Call, real: Real) -> bool {
-    call.thread
-        .openmp
+    super::own(call.thread)
         .nested_locks
         .borrow()
         .contains(&real.arguments[0])
@@ -86,8 +85,7 @@ fn set_nestable(call: &Call, real: Real, test: Option<&Function>) -> usize {
     };
     if test.is_some() || result as u32 != 0 {
         call.thread.inside(|| {
-            call.thread
-                .openmp
+            super::own(call.thread)
                 .nested_locks
                 .borrow_mut()
                 .push(real.arguments[0])
@@ -97,7 +95,7 @@ fn set_nestable(call: &Call, real: Real, test: Option<&Function>) -> usize {
 }
 
 fn unset_nestable(call: &Call, real: Real) -> usize {
-    let mut held = call.thread.openmp.nested_locks.borrow_mut();
+    let mut held = super::own(call.thread).nested_locks.borrow_mut();
     if let Some(position) = held.iter().rposition(|&lock| lock == real.arguments[0]) {
         held.remove(position);
     }

@@ -15,16 +15,15 @@ mod team;
 mod worksharing;
 
 use std::cell::{Cell, RefCell};
-use std::mem::ManuallyDrop;
 
-pub use crew::disband_teams;
+use crate::thread::Thread;
+use crate::turns::objects::Identity;
+
 pub use library::forget_libraries;
-
-use crate::runtime::tag::Identity;
 
 /// A thread's OpenMP state. Only the thread uses it, or its master while it is parked.
 #[derive(Default)]
-pub struct PerThread {
+struct PerThread {
     role: Cell<team::Role>,
     /// An address in the code of its current region, which tells whose libgomp that is.
     anchor: Cell<usize>,
@@ -38,11 +37,7 @@ pub struct PerThread {
     nested_locks: RefCell<Vec<usize>>,
 }
 
-impl PerThread {
-    /// For a fork's child, which has neither the other threads nor the heap of its parent.
-    pub fn forget(&self) {
-        let _ = ManuallyDrop::new((self.crews.take(), self.nested_locks.take()));
-        self.role.take();
-        self.depth.take();
-    }
+/// A thread's state. A fork's child starts with none.
+fn own(thread: &Thread) -> &PerThread {
+    thread.attachment()
 }

@@ -10,8 +10,9 @@ use super::library::{Function, Real};
 use super::tasks::Scope;
 use super::team::{self, BARRIER, Member, Role, Team};
 use crate::os::sys;
-use crate::runtime::call::{Call, Name};
-use crate::runtime::poke;
+use crate::services::private_signal;
+use crate::setup::sites::Name;
+use crate::turns::call::Call;
 
 static REGION: Name = Name("omp_parallel");
 static THREAD_NUMBER: Function = Function::new("omp_get_thread_num\0");
@@ -99,7 +100,7 @@ impl Region {
     }
 
     fn in_role(&self, call: &Call, role: Role, work: impl FnOnce()) {
-        let own = &call.thread.openmp;
+        let own = super::own(call.thread);
         let outer = (
             own.role.replace(role),
             own.anchor.replace(self.real.arguments[0]),
@@ -112,8 +113,8 @@ impl Region {
     fn as_master(&self) {
         let call = &self.call;
         let workers = self.real.sibling(&TEAM_SIZE).call() as u32 as usize - 1;
-        if workers > 0 && call.thread.solo.get() {
-            poke::install();
+        if workers > 0 && call.thread.standing.is_solo() {
+            private_signal::install();
         }
         let team = (workers > 0 && !self.unordered).then(|| self.muster(workers));
         call.thread.leave();

@@ -4,7 +4,8 @@
 
 use super::library::Real;
 use super::team::{self, Member, Order, Role, State, Team, as_member, wait_in_libgomp};
-use crate::runtime::call::{Call, Name};
+use crate::setup::sites::Name;
+use crate::turns::call::Call;
 
 static TASK: Name = Name("omp_task");
 
@@ -218,7 +219,7 @@ fn run_target(call: &Call, mut real: Real, flags: usize) -> usize {
     };
     real.arguments[flags] &= !TARGET_NOWAIT;
     let may_wait = member.team.peek(call, |state| state.real_tasks);
-    let role = &call.thread.openmp.role;
+    let role = &super::own(call.thread).role;
     let outer = role.replace(Role::Alone);
     let result = if may_wait {
         wait_in_libgomp(call, real)

@@ -15,8 +15,10 @@ use super::library::{Function, Real};
 use super::tasks::{Pending, Scope, Task};
 use super::worksharing::{Chunk, Sequence};
 use crate::os::lock::Lock;
-use crate::runtime::call::{Call, Name};
-use crate::runtime::request::How;
+use crate::services::outside;
+use crate::setup::sites::Name;
+use crate::turns::call::Call;
+use crate::turns::request::How;
 
 pub static BARRIER: Function = Function::new("GOMP_barrier\0");
 
@@ -168,14 +170,14 @@ impl Member {
 }
 
 pub fn role(call: &Call) -> Role {
-    call.thread.openmp.role.get()
+    super::own(call.thread).role.get()
 }
 
 /// Changes the calling thread's membership, if it has one.
 pub fn update(call: &Call, change: impl FnOnce(&mut Member)) {
     if let Role::Member(mut member) = role(call) {
         change(&mut member);
-        call.thread.openmp.role.set(Role::Member(member));
+        super::own(call.thread).role.set(Role::Member(member));
     }
 }
 
@@ -189,7 +191,7 @@ pub fn as_member(call: &Call, real: Real, ours: impl FnOnce(Member) -> usize) ->
 }
 
 pub fn wait_in_libgomp(call: &Call, real: Real) -> usize {
-    call.unordered(Cause::Futex, || real.call())
+    outside::unordered(call, Cause::Futex, || real.call())
 }
 
 /// Ends a kept turn before a share of the team's work.

@@ -6,7 +6,8 @@ use parrot_sched::Cause;
 
 use super::library::{Function, Real};
 use super::team::{self, Member, Order, Role, State, as_member, go_to_work};
-use crate::runtime::call::Call;
+use crate::services::outside;
+use crate::turns::call::Call;
 
 static END_NOWAIT: Function = Function::new("GOMP_loop_end_nowait\0");
 static SINGLE: Function = Function::new("GOMP_single_start\0");
@@ -57,7 +58,7 @@ wrap_openmp! {
 
     GOMP_doacross_wait GOMP_doacross_ull_wait => |call, real| match team::role(call) {
         Role::Alone => real.call_variadic(call),
-        _ => call.unordered(Cause::Futex, || real.call_variadic(call)),
+        _ => outside::unordered(call, Cause::Futex, || real.call_variadic(call)),
     };
 }
 
