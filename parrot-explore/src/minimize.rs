@@ -3,13 +3,17 @@
 //! Each attempt rearranges the best schedule so far, and is run as a guide rather than as orders,
 //! so it need not be a possible schedule.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use parrot_sched::steering::{Actor, Choice};
 
 use crate::Run;
 
 /// Up to this many stretches, each is tried in every other place.
 const MOST_RELOCATED: usize = 24;
-/// Up to this many preemptions, each is tried by itself.
+/// A longer schedule tries each of up to this many actors as the only one that is preempted,
+const MOST_ISOLATED: usize = 64;
+/// and tries to do without each of up to this many preemptions.
 const MOST_MENDED: usize = 12;
 
 /// What came of running a guide.
@@ -47,6 +51,29 @@ fn stretches(run: &Run) -> Vec<Stretch> {
     choices.collect()
 }
 
+/// A guide that splits only `kept`. Each other actor goes whole into the gap between two stretches
+/// of `kept` in which it did most, but the first stays first, since it starts the others.
+fn around(stretches: &[Stretch], kept: Actor) -> Vec<Choice> {
+    // For each actor and gap: its steps there, and the last of its places.
+    let (mut gap, mut done) = (0, BTreeMap::<_, (usize, usize)>::new());
+    for (place, stretch) in stretches.iter().enumerate() {
+        gap += usize::from(stretch[0].actor == kept);
+        let there = done.entry((stretch[0].actor, gap)).or_default();
+        *there = (there.0 + stretch.len(), place);
+    }
+    let mut busiest = BTreeMap::from([(stretches[0][0].actor, (usize::MAX, 0))]);
+    for ((actor, _), there) in done {
+        let best = busiest.entry(actor).or_default();
+        *best = there.max(*best);
+    }
+    let mut order: Vec<_> = stretches.iter().enumerate().collect();
+    order.sort_by_key(|&(place, stretch)| match stretch[0].actor {
+        actor if actor == kept => place,
+        actor => busiest[&actor].1,
+    });
+    order.into_iter().flat_map(|(_, it)| it.clone()).collect()
+}
+
 fn complexity(run: &Run) -> (usize, usize, usize) {
     let pairs = run.steps.windows(2);
     let switches = pairs.filter(|pair| pair[0].choice.actor != pair[1].choice.actor);
@@ -63,6 +90,8 @@ struct Search<F> {
 impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
     fn pass(&mut self) -> Option<()> {
         self.cut_tail()?;
+        self.isolate()?;
+        self.mend()?;
         let mut width = self.stretches.len();
         while width > 1 {
             self.gather(width)?;
@@ -97,6 +126,25 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
                 break;
             }
             kept += 1 + kept / 4;
+        }
+        Some(())
+    }
+
+    /// A random run preempts every actor, where a bug often needs only one preempted.
+    fn isolate(&mut self) -> Option<()> {
+        let steps = &self.best.steps;
+        let preempted = (1..steps.len()).filter(|&index| self.best.preempts(index));
+        let preempted: BTreeSet<_> = preempted
+            .map(|index| steps[index - 1].choice.actor)
+            .collect();
+        if self.stretches.len() <= MOST_RELOCATED || !(2..=MOST_ISOLATED).contains(&preempted.len())
+        {
+            return Some(());
+        }
+        for kept in preempted {
+            if self.improve(around(&self.stretches, kept))? {
+                break;
+            }
         }
         Some(())
     }
@@ -136,7 +184,7 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
     /// Once few preemptions are left, joins each stretch that one cuts short with its actor's next,
     /// at the place of either. That takes two runs each, however long the schedule is.
     fn mend(&mut self) -> Option<()> {
-        if self.best.preemptions() > MOST_MENDED {
+        if self.stretches.len() <= MOST_RELOCATED || self.best.preemptions() > MOST_MENDED {
             return Some(());
         }
         let (mut cut, mut steps) = (0, 0);

@@ -298,7 +298,8 @@ impl Explore {
         let strategy = strategy.map(|it| it.get_name().into()).unwrap_or_default();
         let mut summary = Summary::new(&scope, &reach.unwrap_or_default(), strategy);
         let explored = reaches.iter().filter(|reach| reach.runs > 0).count();
-        summary.tests = rig.subject.has_harness.then_some(explored);
+        let is_cargo_test = matches!(cargo::subcommand(scope.words), Some("test" | "t"));
+        summary.tests = is_cargo_test.then_some(explored);
         summary
     }
 
