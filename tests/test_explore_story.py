@@ -77,3 +77,10 @@ def test_a_sanitizers_report_is_shown_from_its_start():
     assert "heap-use-after-free" in first and line_of(UNSEEN, "freed") in rest[1]
     assert "freed by thread" in finding["stderr"] and "Shadow" not in finding["stderr"]
     assert finding["interleaving"][-1]["what"] == "trips the sanitizer"
+
+
+def test_a_rust_test_with_no_debug_information_keeps_its_steps():
+    program = build(JOURNAL, "--test")
+    finding = explore([program, "acknowledged"], "--all")["finding"]
+    steps = [(line["thread"], line["what"]) for line in finding["interleaving"]]
+    assert (1, "pthread_create(thread 2)") in steps and steps[-1] == (1, "panics")

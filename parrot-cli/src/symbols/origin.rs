@@ -30,6 +30,12 @@ const SYSTEM_FUNCTIONS: [&str; 9] = [
     "_Unwind_",
     "_start",
 ];
+/// Rust inlines a thread's closure or a test into these. With no debug information, the user's
+/// code then goes by their names.
+const CLOSURE_HOSTS: [&str; 2] = [
+    "core::ops::function::",
+    "std::sys::backtrace::__rust_begin_short_backtrace",
+];
 /// Libraries that call pthreads on the program's behalf.
 const RUNTIME_LIBRARIES: [&str; 10] = [
     "libc.so",
@@ -64,7 +70,10 @@ impl Origin {
         let is_system = is_in(&SYSTEM_PARTS)
             || starts_with_any(module, &RUNTIME_LIBRARIES)
             || source.map_or_else(
-                || starts_with_any(function, &SYSTEM_FUNCTIONS),
+                || {
+                    starts_with_any(function, &SYSTEM_FUNCTIONS)
+                        && !starts_with_any(function, &CLOSURE_HOSTS)
+                },
                 |file| starts_with_any(file, &SYSTEM_FOLDERS),
             );
         if function.starts_with("testing::") && is_from(&["gtest", "gmock"])
