@@ -32,6 +32,18 @@ pub struct Report {
     /// The signal that ended the process, if one did.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub signal: Option<i32>,
+    /// Modules whose code could not be counted, at the pace of progress.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub uncounted: Vec<Omission>,
+}
+
+/// Something that a setting asked for, and that was left out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Omission {
+    /// What.
+    pub name: String,
+    /// Why.
+    pub reason: String,
 }
 
 /// One kind of cause at one site.

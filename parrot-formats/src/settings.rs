@@ -20,6 +20,10 @@ pub const CLOCK: &str = "PARROT_CLOCK";
 pub const STRICT: &str = "PARROT_STRICT";
 /// Seconds of CPU time for which one computation may hold up the other threads, or `never`.
 pub const PATIENCE: &str = "PARROT_PATIENCE";
+/// Chooses another order; 0 is the usual one.
+pub const SEED: &str = "PARROT_SEED";
+/// `turns` or `progress`.
+pub const PACE: &str = "PARROT_PACE";
 /// The file that reports are appended to.
 pub const REPORT: &str = "PARROT_REPORT";
 /// Where traces go.
@@ -64,6 +68,16 @@ pub enum Clock {
     Real,
     /// Logical time.
     Logical,
+}
+
+/// What moves a thread's logical clock.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Pace {
+    /// Its calls.
+    #[default]
+    Turns,
+    /// A count of the code that it runs.
+    Progress,
 }
 
 /// The CPU time for which one computation may hold up the other threads before it is set aside.
@@ -112,6 +126,8 @@ pub struct Settings {
     pub clock: Clock,
     pub strict: bool,
     pub patience: Option<Patience>,
+    pub seed: u64,
+    pub pace: Pace,
     pub report: Option<PathBuf>,
     pub trace: Option<PathBuf>,
     pub jitter: Option<u64>,
@@ -159,6 +175,12 @@ impl Settings {
             "logical" => Some(Clock::Logical),
             _ => None,
         })?;
+        let pace = choose(PACE, get(PACE), "turns or progress", |text| match text {
+            "turns" => Some(Pace::Turns),
+            "progress" => Some(Pace::Progress),
+            _ => None,
+        })?;
+        let seed = choose(SEED, get(SEED), "a whole number", |text| text.parse().ok())?;
         let nanos = "a whole number of nanoseconds from 1 to 1000000000";
         let turn_ns = choose(TURN_NS, get(TURN_NS), nanos, |text| {
             text.parse()
@@ -174,6 +196,8 @@ impl Settings {
             patience: choose(PATIENCE, get(PATIENCE), Patience::ACCEPTS, |text| {
                 text.parse().ok()
             })?,
+            seed: seed.unwrap_or(0),
+            pace: pace.unwrap_or_default(),
             report: path(REPORT),
             trace: path(TRACE),
             jitter: choose(JITTER, get(JITTER), "a whole number, as a seed", |text| {
@@ -214,6 +238,8 @@ impl Settings {
             (CLOCK, word(self.clock == Clock::Logical, "logical")),
             (STRICT, word(self.strict, "1")),
             (PATIENCE, self.patience.map(|it| it.to_string().into())),
+            (SEED, (self.seed != 0).then(|| number(self.seed))),
+            (PACE, word(self.pace == Pace::Progress, "progress")),
             (REPORT, path(&self.report)),
             (TRACE, path(&self.trace)),
             (JITTER, self.jitter.map(number)),

@@ -17,6 +17,10 @@ mod turns;
 
 mod services;
 
+mod progress;
+
+mod pinning;
+
 mod observers;
 
 mod explore;

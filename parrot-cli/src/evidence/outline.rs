@@ -53,6 +53,7 @@ impl Outline {
                 schedule: format!("{:016x}", ending.unwrap_or(order.finish())),
                 causes: Vec::new(),
                 signal: None,
+                uncounted: Vec::new(),
             },
             whole: ending.is_some(),
         })

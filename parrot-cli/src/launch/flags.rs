@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::ValueHint;
-use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Patience, Settings};
+use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Pace, Patience, Settings};
 
 use crate::files;
 
@@ -46,6 +46,19 @@ pub struct SettingFlags {
     /// [default: 60, or never with --strict]
     #[arg(long, value_name = "SECONDS|never")]
     pub patience: Option<Patience>,
+    /// Choose another order, just as repeatable [default: 0, the usual order]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// What moves a thread's logical clock: its calls, or a count of the code that it runs
+    /// [default: turns]
+    #[arg(long)]
+    pub pace: Option<PaceFlag>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum PaceFlag {
+    Turns,
+    Progress,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -70,6 +83,12 @@ impl SettingFlags {
         };
         settings.strict |= self.strict;
         settings.patience = self.patience.or(settings.patience);
+        settings.seed = self.seed.unwrap_or(settings.seed);
+        settings.pace = match self.pace {
+            Some(PaceFlag::Turns) => Pace::Turns,
+            Some(PaceFlag::Progress) => Pace::Progress,
+            None => settings.pace,
+        };
         settings.command = super::own_path();
         settings.advise = false;
         if let Some(hints) = &settings.hints {

@@ -25,7 +25,8 @@ prop_compose! {
         mode in select(&[Mode::Parallel, Mode::Serial, Mode::Off][..]),
         clock in select(&[Clock::Real, Clock::Logical][..]),
         turn_ns in prop_oneof![Just(settings::DEFAULT_TURN_NS), 1..=MAX_TURN_NS],
-        (strict, advise, jitter) in any::<(bool, bool, Option<u64>)>(),
+        (strict, advise, jitter, seed) in any::<(bool, bool, Option<u64>, u64)>(),
+        pace in select(&[settings::Pace::Turns, settings::Pace::Progress][..]),
         patience in option::of(prop_oneof![
             Just(Patience::Never),
             (1..1u64 << 40).prop_map(|micros| Patience::For(Duration::from_micros(micros))),
@@ -34,7 +35,7 @@ prop_compose! {
     ) -> Settings {
         Settings {
             mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
-            explore, patience,
+            explore, patience, seed, pace,
         }
     }
 }

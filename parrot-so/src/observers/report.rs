@@ -32,6 +32,7 @@ pub fn write(
         schedule: format!("{:016x}", summary.schedule),
         causes,
         signal,
+        uncounted: crate::progress::uncounted(),
     };
     if let Err(error) = file::append_json(path, &report) {
         let warning = format!("warning: no report in {}: {error}", path.display());

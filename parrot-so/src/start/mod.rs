@@ -63,6 +63,7 @@ fn build_process() {
     let Program { config, channel } = program().unwrap_or_else(start_program);
     if config.settings.mode != Mode::Off {
         services::begin_process();
+        crate::progress::begin_process(config);
         let sites = Sites::new(config);
         let observers = Box::leak(Box::new(Observers::new(config, sites)));
         let chooser = |scheduler: &mut Scheduler, first| -> &'static dyn Chooser {

@@ -29,9 +29,10 @@ impl Requeued {
                 queued.si_errno = STAND_IN;
             }
             if sys::queue_signal(sys::tid(), &queued) && is_kept {
-                self.0
-                    .iter()
-                    .fold(Some(*info), |newer, place| place.replace(newer));
+                let mut newer = Some(*info);
+                for place in &self.0 {
+                    newer = place.replace(newer);
+                }
             }
         });
     }

@@ -111,8 +111,8 @@ impl Futex {
             call.note(Cause::ProcessShared);
             return in_libc(time);
         }
-        // SAFETY: the caller vouches for the time.
         outside::unordered(call, Cause::ProcessShared, || {
+            // SAFETY: the caller vouches for the time.
             match unsafe { time.as_ref() } {
                 Some(length) if self.operation & libc::FUTEX_CMD_MASK == FUTEX_WAIT => {
                     let timeout = timeouts::after(call, sys::to_nanos(length));

@@ -1,0 +1,1 @@
+//! Pins the inputs other than the order: random bytes, the time-stamp counter and the cores.
