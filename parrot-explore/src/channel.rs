@@ -1,18 +1,22 @@
 //! The memory that the command shares with a program under exploration: a [`Header`], then the
 //! plan, then the log. The log is kept there so that it outlives a crash.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU32, AtomicU64};
 
 use crate::{Plan, Record, Run};
 
 /// Changes with the layout of anything in the channel.
-pub const FORMAT: u32 = 2;
+pub const FORMAT: u32 = 3;
 /// The size of the whole channel. Only the pages that are used cost anything.
 pub const BYTES: usize = 1 << 30;
 /// The size of what follows the header.
 pub const BODY_BYTES: usize = BYTES - size_of::<Header>();
 /// As in libc's `cpu_set_t`.
 pub const MOST_CORES: usize = 1024;
+
+/// The most instructions that can be known to race.
+pub const MOST_RACING: usize = 2048;
 
 /// What the first process that loads the library does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +53,20 @@ pub struct Header {
     pub overflowed: AtomicU32,
     /// Nonzero for [`Space::All`](parrot_sched::steering::Space::All).
     pub all: AtomicU32,
+    /// Nonzero if that space has fine steps: atomics, and [`refine`](parrot_sched::steering::Steering::refine).
+    pub fine: AtomicU32,
+    /// Nonzero if the run is to add to `racing`.
+    pub finds_races: AtomicU32,
+    /// Set by a program that was built with `-fsanitize=thread`.
+    pub has_hooks: AtomicU32,
+    /// Set by a run that stopped at only some of a thread's accesses, or that has a module in
+    /// which it cannot stop.
+    pub missed_accesses: AtomicU32,
+    /// How many of `racing` are in use.
+    pub racing_count: AtomicU32,
+    /// The plain loads and stores at which a run stops: their hooks' return addresses, each
+    /// counted from its module's bias.
+    pub racing: [AtomicU32; MOST_RACING],
     /// In that space, a timeout longer than this never fires.
     pub watchdog_nanos: AtomicU64,
     /// The cores that the program is told that it has, a bit each.
@@ -57,6 +75,35 @@ pub struct Header {
     pub plan_bytes: AtomicU64,
     /// The log's length. It is stored after the bytes that it covers.
     pub log_bytes: AtomicU64,
+}
+
+impl Header {
+    /// A copy of the instructions that are known to race, in order.
+    pub fn racing(&self) -> Vec<u32> {
+        let known = self
+            .racing
+            .iter()
+            .take(self.racing_count.load(Relaxed) as usize);
+        let mut racing: Vec<_> = known.map(|it| it.load(Relaxed)).collect();
+        racing.sort_unstable();
+        racing
+    }
+
+    /// Adds an instruction that races. Only one process may at a time.
+    pub fn add_racing(&self, instruction: u32) {
+        let count = self.racing_count.load(Relaxed) as usize;
+        let mut known = self.racing.iter().take(count);
+        if known.any(|it| it.load(Relaxed) == instruction) {
+            return;
+        }
+        match self.racing.get(count) {
+            Some(free) => {
+                free.store(instruction, Relaxed);
+                self.racing_count.store(count as u32 + 1, Relaxed);
+            }
+            None => self.missed_accesses.store(1, Relaxed),
+        }
+    }
 }
 
 /// Writes a plan at the start of `space`, and gives its length if it fits.

@@ -8,6 +8,7 @@
 #![warn(missing_docs)]
 
 pub mod channel;
+pub mod data_races;
 mod fairness;
 mod magnitude;
 mod minimize;
@@ -16,6 +17,7 @@ mod pilot;
 mod plan;
 mod races;
 mod run;
+pub mod sieve;
 pub mod strategy;
 mod tree;
 

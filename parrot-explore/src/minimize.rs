@@ -74,10 +74,16 @@ fn around(stretches: &[Stretch], kept: Actor) -> Vec<Choice> {
     order.into_iter().flat_map(|(_, it)| it.clone()).collect()
 }
 
-fn complexity(run: &Run) -> (usize, usize, usize) {
+fn complexity(run: &Run) -> (usize, usize, usize, usize) {
+    let unusual = run.steps.iter().filter(|step| step.choice.way > 0);
     let pairs = run.steps.windows(2);
     let switches = pairs.filter(|pair| pair[0].choice.actor != pair[1].choice.actor);
-    (run.preemptions(), switches.count(), run.steps.len())
+    (
+        unusual.count(),
+        run.preemptions(),
+        switches.count(),
+        run.steps.len(),
+    )
 }
 
 struct Search<F> {
@@ -90,6 +96,7 @@ struct Search<F> {
 impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
     fn pass(&mut self) -> Option<()> {
         self.cut_tail()?;
+        self.take_usual_ways()?;
         self.isolate()?;
         self.mend()?;
         let mut width = self.stretches.len();
@@ -104,6 +111,20 @@ impl<F: FnMut(Vec<Choice>) -> Attempt> Search<F> {
         }
         self.leave_out_actors()?;
         self.relocate()
+    }
+
+    /// Tries to do without each spurious wake-up and the like, the last first.
+    fn take_usual_ways(&mut self) -> Option<()> {
+        let (mut end, mut tries) = (usize::MAX, 0..MOST_MENDED);
+        loop {
+            let mut guide: Vec<_> = self.best.steps.iter().map(|step| step.choice).collect();
+            let before = guide.len().min(end);
+            match guide[..before].iter().rposition(|choice| choice.way > 0) {
+                Some(place) if tries.next().is_some() => (guide[place].way, end) = (0, place),
+                _ => return Some(()),
+            }
+            self.improve(guide)?;
+        }
     }
 
     /// Says whether the guide made for a simpler failure.

@@ -81,6 +81,8 @@ pub struct Narration {
     pub deeds: Vec<(usize, Deed)>,
     /// In order.
     pub writes: Vec<Written>,
+    /// The symbols of variables, by their objects' numbers.
+    pub variables: BTreeMap<u32, String>,
     sites: BTreeMap<u32, Location>,
     /// Where each thread last stopped.
     stacks: BTreeMap<u32, Site>,

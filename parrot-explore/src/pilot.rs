@@ -119,9 +119,15 @@ impl Pilot {
                 *rank.or_insert_with(|| self.random.u32(..).into())
             })?,
         };
+        // The first way is the usual one, which most bugs need at most places.
+        let is_usual = offer.ways > 1 && self.random.bool();
         Some(Choice {
             actor: offer.actor,
-            way: self.random.u32(..offer.ways),
+            way: if is_usual {
+                0
+            } else {
+                self.random.u32(..offer.ways)
+            },
         })
     }
 
@@ -160,7 +166,8 @@ fn fingerprint(before: u32, act: &Act) -> u32 {
         Some(Outcome::Interrupted) => 4,
         Some(Outcome::Value(value)) => value.wrapping_add(5),
     };
-    let subject = act.object.or(act.other).unwrap_or(u32::MAX);
+    let object = act.object.map(|it| it.min(Act::FIRST_VARIABLE));
+    let subject = object.or(act.other).unwrap_or(u32::MAX);
     let numbers = [act.thread, subject, outcome].map(u32::to_le_bytes);
     hash(hash(before, act.name.as_bytes()), numbers.as_flattened())
 }

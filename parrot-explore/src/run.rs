@@ -18,6 +18,8 @@ pub enum Halt {
     Redundant,
     /// The step with this index was not on offer, or did something else than before.
     Parted(u32),
+    /// The last step used a mutex or a condition that had been destroyed.
+    Destroyed,
 }
 
 /// A thread that was waiting when the run ended.
@@ -66,6 +68,8 @@ pub enum Record {
     Stack(u32, Site),
     /// Narration: this thread has brought standard output and error to these lengths.
     Wrote(u32, [u64; 2]),
+    /// Narration: the symbol of the variable that acts know by this number.
+    Variable(u32, String),
     /// The threads that are waiting now.
     Waiting(Vec<Wait>),
     /// The run was stopped.
@@ -163,6 +167,7 @@ impl Run {
             }
             Record::Did(deed) => self.narration.add_deed(step, deed),
             Record::Site(site, location) => self.narration.add_site(site, location),
+            Record::Variable(object, symbol) => _ = self.narration.variables.insert(object, symbol),
             Record::Stack(thread, site) => self.narration.set_stack(thread, site),
             Record::Wrote(thread, lengths) => self.narration.add_write(step, thread, lengths),
             Record::Waiting(waits) => {

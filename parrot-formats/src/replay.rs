@@ -63,6 +63,12 @@ pub struct Header {
     /// Which of the tests of a cargo command it was.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub test: Option<String>,
+    /// Threads could be switched between calls too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fine: bool,
+    /// The plain loads and stores at which they could, by their offsets in their modules.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub racing: Vec<u32>,
 }
 
 /// One step of a schedule.
@@ -173,7 +179,11 @@ fn add_line(checksum: u32, line: &str) -> u32 {
 impl Header {
     /// The earliest version that can hold it.
     fn format(&self) -> u32 {
-        let is_new = self.uncaptured || self.failure_step.is_some() || self.test.is_some();
+        let is_new = self.uncaptured
+            || self.fine
+            || !self.racing.is_empty()
+            || self.failure_step.is_some()
+            || self.test.is_some();
         if is_new { FORMAT } else { 1 }
     }
 

@@ -26,6 +26,7 @@
 #![warn(missing_docs)]
 
 mod deadlock;
+mod delays;
 mod host;
 mod layout;
 mod lease;

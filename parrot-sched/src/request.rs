@@ -10,6 +10,20 @@ use crate::{Leasing, ThreadId};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Key(pub u64);
 
+impl Key {
+    const MEMORY: u64 = 0xf0 << 56;
+
+    /// The key of a variable.
+    pub const fn of_address(address: u64) -> Self {
+        Self(Self::MEMORY | address & (u64::MAX >> 8))
+    }
+
+    /// The address that it was made from, if it was.
+    pub fn address(self) -> Option<u64> {
+        (self.0 >> 56 == Self::MEMORY >> 56).then_some(self.0 ^ Self::MEMORY)
+    }
+}
+
 /// Names a place in the program. The scheduler only hands it back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Site(pub u32);
@@ -176,6 +190,10 @@ pub enum Op {
     Return,
     /// Moves up to `count` waiters of a futex to another, and answers how many.
     FutexRequeue { key: Key, to: Key, count: u32 },
+    /// Reads or writes a variable. Only steering takes note of it.
+    Access { key: Key },
+    /// Destroys a mutex or a condition. Only steering takes note of it.
+    Destroy { key: Key },
 }
 
 impl Op {
@@ -229,6 +247,8 @@ impl Op {
             Self::Leave { .. } => (25, "leave"),
             Self::Return => (26, "return"),
             Self::FutexRequeue { .. } => (27, "futex-requeue"),
+            Self::Access { .. } => (28, "access"),
+            Self::Destroy { .. } => (29, "destroy"),
         }
     }
 
@@ -253,6 +273,8 @@ impl Op {
             | Self::SemDestroy { key }
             | Self::Barrier { key, .. }
             | Self::SoftInit { key, .. }
+            | Self::Access { key }
+            | Self::Destroy { key }
             | Self::SoftWait { key } => Some(key),
             Self::Pause
             | Self::Yield

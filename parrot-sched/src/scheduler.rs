@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use crate::delays::Delays;
 use crate::objects::{BrokenWaits, Objects};
 use crate::thread::{Place, Thread, Threads};
 use crate::timers::Timers;
@@ -98,6 +99,7 @@ pub struct Scheduler {
     pub(crate) broken_waits: BrokenWaits,
     /// The thread that was last let through a livelock.
     pub(crate) favourite: Option<ThreadId>,
+    delays: Option<Delays>,
 }
 
 impl Scheduler {
@@ -127,10 +129,17 @@ impl Scheduler {
             wanted_lessees: 0,
             broken_waits: BrokenWaits::default(),
             favourite: None,
+            delays: None,
         };
         scheduler.threads.last_serial = config.threads_before;
         let first = scheduler.restart(host);
         (scheduler, first)
+    }
+
+    /// Chooses another order, as repeatable as the usual one, which has seed zero. `turn` is the
+    /// weight of an ordinary turn.
+    pub fn set_seed(&mut self, seed: u64, turn: u64) {
+        self.delays = (seed != 0).then(|| Delays::new(seed, turn));
     }
 
     /// An id for a thread about to be spawned. It may submit requests at once; in serial mode it
@@ -420,7 +429,9 @@ impl Scheduler {
         thread.place = Place::Rotation;
         thread.time = self.summary.time.saturating_add(cost.nanos);
         self.arrivals += 1;
-        let clock = self.now.saturating_add(cost.weight);
+        let delay = (self.delays).map_or(0, |it| it.of(thread.number, thread.seatings));
+        thread.seatings = thread.seatings.wrapping_add(1);
+        let clock = self.now.saturating_add(cost.weight).saturating_add(delay);
         self.rotation.push(Reverse(Seat {
             clock,
             arrival: self.arrivals,

@@ -10,7 +10,9 @@ use crate::timers::Timer;
 use crate::{Answer, Cause, Key, Outcome, Request, Site};
 
 /// Names a thread. Only equality matters, so ids may differ from run to run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct ThreadId {
     pub(crate) slot: u32,
     /// Never zero for a real thread, so the default id names none.
@@ -108,6 +110,8 @@ pub(crate) struct Thread {
     pub ripe: bool,
     pub robust_locks: Vec<Key>,
     pub attempts: Attempts,
+    /// How often it has been seated.
+    pub seatings: u32,
 }
 
 /// The threads, by slot.

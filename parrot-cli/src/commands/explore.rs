@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -19,7 +21,7 @@ use crate::explore::search::{Limits, Search, Tally};
 use crate::explore::subject::{Subject, has_text};
 use crate::explore::summary::Summary;
 use crate::explore::verdict::{self, Reach, Scope, Stop};
-use crate::explore::{cargo, saving};
+use crate::explore::{cargo, racing, saving};
 use crate::files;
 use crate::launch::input::Input;
 use crate::launch::supervise::Interrupted;
@@ -43,6 +45,9 @@ pub struct Explore {
     /// With --all, never fire a timeout or end a sleep that is longer than this [default: a year]
     #[arg(long, value_name = "SECONDS", value_parser = launch::seconds, requires = "all")]
     watchdog: Option<Duration>,
+    /// With --all, switch threads only before library calls, which makes for a smaller search
+    #[arg(long, requires = "all")]
+    calls_only: bool,
     /// How to choose schedules
     #[arg(long, value_enum, default_value_t = StrategyFlag::Dpor)]
     strategy: StrategyFlag,
@@ -52,7 +57,8 @@ pub struct Explore {
     /// Seeds the random choices
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Whether steps on different objects count as independent [default: off for Rust programs]
+    /// Whether steps on different objects count as independent [default: on, but off for Rust
+    /// programs where atomics are not steps]
     #[arg(long, value_enum)]
     reduction: Option<Switch>,
     /// Count a schedule that changes standard output as a finding
@@ -200,9 +206,10 @@ impl Explore {
     }
 
     fn search(&self, rig: &Rig, limits: &Limits) -> Result<(Reach, Option<Found>)> {
-        // Rust's locks and channels call nothing unless they have to wait, so steps that seem to
+        // Rust's locks and channels call nothing unless they have to wait, so calls that seem to
         // have nothing in common usually do.
-        let is_rust = || has_text(rig.launcher.executable(), ".comment", "rustc version");
+        let is_rust =
+            || !rig.is_fine && has_text(rig.launcher.executable(), ".comment", "rustc version");
         let rules = Rules {
             space: rig.space,
             max_steps: self.max_steps,
@@ -222,6 +229,12 @@ impl Explore {
         if is_alone && tally.catch.is_none() {
             (tally.runs, coverage.schedules, coverage.exhaustive) = (1, 1, true);
         } else {
+            let has_hooks = runner.channel().header().has_hooks.load(Relaxed) != 0;
+            if has_hooks && tally.catch.is_none() {
+                let _ = rig
+                    .racing
+                    .set(racing::find(&mut runner, rules, &|| limits.is_over())?);
+            }
             let search = Search::new(rig, &criteria, limits, self.strategy(rules), tally);
             (tally, coverage) = search.run(&mut runner, self.jobs.into())?;
         }
@@ -234,6 +247,8 @@ impl Explore {
             had_threads: tally.had_steps && !is_alone,
             had_unsteered: tally.had_unsteered,
             held_back: tally.held_back,
+            missed_accesses: tally.missed_accesses,
+            racing: rig.racing.get().map(Vec::len),
         };
         let study = |catch| Finding::study(catch, &criteria, &mut runner);
         let finding = tally.catch.map(study).transpose()?;
@@ -257,6 +272,8 @@ impl Explore {
             launcher,
             settings,
             space: if self.all { Space::All } else { Space::Parrot },
+            is_fine: self.all && !self.calls_only,
+            racing: OnceLock::new(),
             watchdog_ns: u64::try_from(self.watchdog.unwrap_or(YEAR).as_nanos())
                 .unwrap_or(u64::MAX),
             input: Input::capture(self.timeout)?,
@@ -268,7 +285,14 @@ impl Explore {
     fn strategy(&self, rules: Rules) -> Box<dyn Strategy> {
         let shard = self.shard.unwrap_or(Shard::WHOLE);
         match self.strategy {
-            StrategyFlag::Dpor => Box::new(Probing::new(rules, shard, self.seed, self.preemptions)),
+            StrategyFlag::Dpor => {
+                let search = Probing::new(rules, shard, self.seed, self.preemptions);
+                Box::new(if self.all && !self.calls_only {
+                    search.with_probes_by_length()
+                } else {
+                    search
+                })
+            }
             StrategyFlag::Bounded => Box::new(Bounded::new(rules, shard, self.preemptions)),
             StrategyFlag::Pct => Box::new(Pct::new(rules, shard, self.seed, self.preemptions)),
             StrategyFlag::Random => Box::new(Random::new(rules, shard, self.seed)),
@@ -288,6 +312,7 @@ impl Explore {
 
     fn summary(&self, rig: &Rig, reaches: &[Reach]) -> Summary {
         let scope = Scope {
+            is_fine: rig.is_fine,
             words: &self.program.words,
             space: rig.space,
             shard: (self.shard).map(|shard| format!("{}/{}", shard.index + 1, shard.count)),

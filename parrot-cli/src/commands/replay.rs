@@ -55,7 +55,8 @@ impl Replay {
         let launcher = subject.launcher()?;
         let hints = channel::memory_file()?;
         (&hints).write_all(header.hints.as_deref().unwrap_or_default().as_bytes())?;
-        let mut channel = Channel::new(header.space, header.watchdog_ns)?;
+        let mut channel = Channel::new(header.space, header.fine, header.watchdog_ns)?;
+        channel.set_racing(&header.racing);
         let plan = plan(&saved);
         channel.load(&plan)?;
         let settings = channel.settings(&Settings {
@@ -69,6 +70,7 @@ impl Replay {
             ..SettingFlags::default().settings()?
         });
         let mut command = subject.command(&launcher, &settings);
+        channel.silence_sanitizer(&mut command);
         if header.uncaptured {
             command.env(UNCAPTURED, "1");
         }
@@ -109,7 +111,7 @@ impl Replay {
                 .describe(&Output::default())
                 .trim_start_matches("the program ")
         );
-        if run.halt.is_some() {
+        if run.halt.is_some() && failure != Failure::Destroyed {
             eprint!("{}", story::table(&Teller::new(&run).waits()));
         }
         Ok(ExitCode::FAILURE)
@@ -159,6 +161,8 @@ impl Replay {
                 wrapper += &format!(" {}={}", variable.display(), shell_word(value));
             }
         }
+        // The library's breakpoints raise it.
+        debugger.args(["-iex", "handle SIGILL nostop noprint pass"]);
         debugger.arg("-iex").arg(wrapper).args(rest);
         Ok(Some(debugger))
     }

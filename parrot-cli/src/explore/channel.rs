@@ -4,6 +4,7 @@ use std::fs::File;
 use std::num::NonZeroUsize;
 use std::os::fd::AsRawFd;
 use std::path::PathBuf;
+use std::process::Command;
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -38,7 +39,7 @@ pub fn path_of(file: &File) -> PathBuf {
 }
 
 impl Channel {
-    pub fn new(space: Space, watchdog_ns: u64) -> Result<Self> {
+    pub fn new(space: Space, is_fine: bool, watchdog_ns: u64) -> Result<Self> {
         let file = memory_file()?;
         ensure!(
             path_of(&file).exists(),
@@ -54,6 +55,7 @@ impl Channel {
         let channel = Self { file, pages };
         channel.header().format.store(FORMAT, Relaxed);
         (channel.header().all).store((space == Space::All).into(), Relaxed);
+        channel.header().fine.store(is_fine.into(), Relaxed);
         channel.header().watchdog_nanos.store(watchdog_ns, Relaxed);
         Ok(channel)
     }
@@ -69,10 +71,27 @@ impl Channel {
             mode: Mode::Serial,
             explore: Some(path_of(&self.file)),
             strict: false,
+            seed: 0,
             trace: None,
             jitter: None,
             measure: None,
             ..settings.clone()
+        }
+    }
+
+    /// Has runs stop at these plain loads and stores.
+    pub fn set_racing(&self, racing: &[u32]) {
+        self.header().racing_count.store(0, Relaxed);
+        racing.iter().for_each(|&it| self.header().add_racing(it));
+    }
+
+    /// With its hooks answered by the library, ThreadSanitizer sees too little to judge anything.
+    pub fn silence_sanitizer(&self, command: &mut Command) {
+        const OPTIONS: &str = "TSAN_OPTIONS";
+        if self.header().fine.load(Relaxed) != 0 {
+            let mut options = std::env::var_os(OPTIONS).unwrap_or_default();
+            options.push(" report_bugs=0 atexit_sleep_ms=0");
+            command.env(OPTIONS, options);
         }
     }
 

@@ -19,6 +19,8 @@ pub enum Failure {
     /// A signal, or an exit status other than the expected one.
     Ended(ExitStatus),
     Deadlock,
+    /// A mutex or a condition was used after it had been destroyed.
+    Destroyed,
     StepLimit,
     Hang,
     Output,
@@ -53,6 +55,7 @@ impl Failure {
     pub fn of(halt: Option<Halt>, status: Option<ExitStatus>, expected: u8) -> Option<Self> {
         match (halt, status) {
             (Some(Halt::Deadlock), _) => Some(Self::Deadlock),
+            (Some(Halt::Destroyed), _) => Some(Self::Destroyed),
             (Some(Halt::StepLimit), _) => Some(Self::StepLimit),
             (Some(_), _) => None,
             (None, None) => Some(Self::Hang),
@@ -68,6 +71,7 @@ impl Failure {
             Self::Ended(status) if status.signal().is_some() => "crash",
             Self::Ended(_) => "status",
             Self::Deadlock => "deadlock",
+            Self::Destroyed => "destroyed",
             Self::StepLimit => "step-limit",
             Self::Hang => "hang",
             Self::Output => "output",
@@ -86,6 +90,9 @@ impl Failure {
             _ if self.is_assertion(output) => "an assertion failed".into(),
             Self::Ended(status) => format!("the program {}", describe_status(status)),
             Self::Deadlock => "the program deadlocked".into(),
+            Self::Destroyed => {
+                "the program used a mutex or a condition variable that had been destroyed".into()
+            }
             Self::StepLimit => "the program ran past the step limit".into(),
             Self::Hang => "the program took no step for as long as --timeout allows".into(),
             Self::Output => "the program's output changed".into(),

@@ -39,7 +39,7 @@ impl Finding {
     pub fn study(catch: Catch, criteria: &Criteria, runner: &mut Runner) -> Result<Self> {
         let Catch { failure, rules, .. } = catch;
         let run = match failure {
-            Failure::Ended(_) | Failure::Deadlock | Failure::Output => {
+            Failure::Ended(_) | Failure::Deadlock | Failure::Destroyed | Failure::Output => {
                 simplify(catch, criteria, runner)?
             }
             Failure::StepLimit | Failure::Hang | Failure::Unrepeatable(_) => catch.run,

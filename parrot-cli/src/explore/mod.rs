@@ -7,6 +7,7 @@ pub mod failure;
 pub mod finding;
 pub mod output;
 pub mod places;
+pub mod racing;
 pub mod report;
 pub mod runner;
 pub mod saving;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use parrot_explore::Deed;
+use parrot_sched::steering::Act;
 use serde::Serialize;
 
 use super::failure::{Criteria, Failure};
@@ -55,7 +56,7 @@ impl Report {
             test,
             kind: failure.kind(output),
             message: failure.describe(output),
-            remedy: failure.remedy(),
+            remedy: failure.remedy().or_else(|| caveat(&run.narration.deeds)),
             preemptions: (start..steps).filter(|&step| run.preempts(step)).count(),
             steps,
             interleaving,
@@ -67,6 +68,20 @@ impl Report {
             replay: None,
         }
     }
+}
+
+/// What the schedule needs that a native run on this system would rarely or never do.
+fn caveat(deeds: &[(usize, Deed)]) -> Option<&'static str> {
+    deeds.iter().find_map(|(_, deed)| match deed.name.as_str() {
+        Act::QUEUE_BY_POSIX => Some(
+            "It needs a reader to wait behind a writer. POSIX allows that and other systems do it, \
+             but glibc does not with this lock's default attributes.",
+        ),
+        Act::SPURIOUS => {
+            Some("It needs a spurious wake-up, which any wait may have: wait in a loop.")
+        }
+        _ => None,
+    })
 }
 
 /// How many steps lead to the failure, and their lines.

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, ExitStatus};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::{Duration, Instant};
 
@@ -36,6 +37,10 @@ pub struct Rig {
     pub launcher: Launcher,
     pub settings: Settings,
     pub space: Space,
+    /// Threads are switched between calls too.
+    pub is_fine: bool,
+    /// The plain loads and stores at which they are, once those have been looked for.
+    pub racing: OnceLock<Vec<u32>>,
     pub watchdog_ns: u64,
     pub input: Input,
     pub cores: Cores,
@@ -50,6 +55,8 @@ pub struct Trial {
     pub status: Option<ExitStatus>,
     /// Another of its processes had threads, which no plan steered.
     pub had_unsteered: bool,
+    /// It did not stop at every atomic or racing access.
+    pub missed_accesses: bool,
 }
 
 /// One job's processes. They die with the thread that made it.
@@ -65,7 +72,8 @@ pub struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(rig: &'a Rig, job: usize) -> Result<Self> {
-        let channel = Channel::new(rig.space, rig.watchdog_ns)?;
+        let channel = Channel::new(rig.space, rig.is_fine, rig.watchdog_ns)?;
+        channel.set_racing(rig.racing.get().map_or(&[], Vec::as_slice));
         rig.cores.pin(job, channel.header());
         // Opening it again gives this job an offset of its own.
         let input = match &rig.input {
@@ -120,7 +128,12 @@ impl<'a> Runner<'a> {
             run: self.channel.run()?,
             status,
             had_unsteered: self.channel.header().unsteered.load(Relaxed) != 0,
+            missed_accesses: self.channel.header().missed_accesses.load(Relaxed) != 0,
         }))
+    }
+
+    pub fn channel(&self) -> &Channel {
+        &self.channel
     }
 
     /// What the last run wrote to standard output.
@@ -151,6 +164,7 @@ impl<'a> Runner<'a> {
         let settings = self.channel.settings(&self.rig.settings);
         let mut command = self.rig.subject.command(launcher, &settings);
         command.env(UNCAPTURED, "1");
+        self.channel.silence_sanitizer(&mut command);
         command.stdin(match &self.input {
             Some((file, _)) => file.try_clone()?.into(),
             None => self.rig.input.replay()?,

@@ -44,6 +44,8 @@ pub fn save(
         hints: hints.map(|hints| hints.render("", |_| String::new())),
         uncaptured: true,
         failure_step: (finding.climax()).and_then(|(_, at)| NonZeroUsize::new(at.step + 1)),
+        fine: rig.is_fine,
+        racing: rig.racing.get().cloned().unwrap_or_default(),
         test: rig.subject.test.clone(),
     };
     let steps = finding.steps();

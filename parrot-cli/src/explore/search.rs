@@ -30,7 +30,7 @@ impl Limits {
         self.time.is_some_and(|time| self.started.elapsed() >= time)
     }
 
-    fn is_over(&self) -> bool {
+    pub fn is_over(&self) -> bool {
         self.is_out_of_time() || Interrupted::check().is_err()
     }
 }
@@ -52,6 +52,7 @@ pub struct Tally {
     /// The highest number of a thread that took a step of its own in the calm schedule.
     pub last_thread: u32,
     pub had_unsteered: bool,
+    pub missed_accesses: bool,
     pub held_back: bool,
 }
 
@@ -59,6 +60,7 @@ impl Tally {
     fn note(&mut self, trial: &Trial) {
         self.had_steps |= !trial.run.steps.is_empty();
         self.had_unsteered |= trial.had_unsteered;
+        self.missed_accesses |= trial.missed_accesses;
         self.held_back |= trial.run.held_back;
     }
 

@@ -4,9 +4,11 @@ use std::collections::HashMap;
 
 use parrot_explore::{Deed, Run, Wait};
 use parrot_sched::Outcome;
+use parrot_sched::steering::Act;
 use serde::Serialize;
 
 use super::places::{Place, Places};
+use crate::symbols;
 use crate::text::{counted, printable};
 
 /// A longer story loses its repetitions, and then all but its end and what surrounds each
@@ -56,7 +58,11 @@ impl<'a> Teller<'a> {
         let (mut told, mut preempts, mut last_step) = (Vec::new(), false, None);
         for (step, deed) in deeds {
             preempts |= last_step.replace(*step) != Some(*step) && run.preempts(*step);
-            if self.is_worth_telling(deed) {
+            // Going on needs telling only after another thread's line.
+            let is_back = told
+                .last()
+                .is_some_and(|last: &Told| last.1.thread != deed.thread);
+            if self.is_worth_telling(deed) && (is_back || !self.goes_on(deed)) {
                 told.push((*step, deed, std::mem::take(&mut preempts)));
             }
         }
@@ -160,11 +166,18 @@ impl<'a> Teller<'a> {
         (call.strip_suffix(":end")).map_or((call, false), |function| (function, true))
     }
 
+    /// Whether it is the step that follows an unlock, a wake-up or an atomic.
+    fn goes_on(&self, deed: &Deed) -> bool {
+        deed.name == Act::RESUME
+            || deed.name == "pause" && self.function(deed).0.starts_with("atomic")
+    }
+
     /// Leaves out the bookkeeping of the runtime and of a test harness.
     fn is_worth_telling(&mut self, deed: &Deed) -> bool {
         let (function, is_end) = self.function(deed);
         match deed.name.as_str() {
-            "pause" | "hold" => false,
+            "pause" if !self.goes_on(deed) => false,
+            "hold" => false,
             Deed::CRASH => true,
             _ if self.places.of(deed).is_harness => false,
             // The C++ library makes such calls for futures and exceptions.
@@ -184,6 +197,12 @@ impl<'a> Teller<'a> {
         let entry = self.entry(deed);
         let function = entry.as_deref().unwrap_or(function);
         match (deed.name.as_str(), deed.outcome) {
+            _ if self.goes_on(deed) => format!("goes on after {function}"),
+            (Act::SPURIOUS, _) => format!("{} wakes spuriously", self.call(deed)),
+            (Act::QUEUE | Act::QUEUE_BY_POSIX, _) => {
+                format!("{} waits behind a writer", self.call(deed))
+            }
+            ("yield", _) if function == "spin" => "spins".into(),
             ("start", _) => "starts".into(),
             ("exit", _) => "ends".into(),
             (Deed::CRASH, _) => "crashes".into(),
@@ -204,10 +223,11 @@ impl<'a> Teller<'a> {
         }
     }
 
-    /// For a futex, which no user calls, the library function that the user did call.
+    /// For a futex or an atomic, which no user calls, the library function that the user did call.
     fn entry(&mut self, deed: &Deed) -> Option<String> {
-        let is_futex = self.function(deed).0 == "futex";
-        is_futex.then(|| self.places.of(deed).entry)?
+        let function = self.function(deed).0;
+        (function == "futex" || function.starts_with("atomic"))
+            .then(|| self.places.of(deed).entry)?
     }
 
     /// The function, with the thread or the object that it is about.
@@ -221,14 +241,26 @@ impl<'a> Teller<'a> {
             .any(|family| function.starts_with(family));
         let entry = self.entry(deed);
         let function = entry.as_deref().unwrap_or(function);
-        printable(&match (deed.other, deed.object.filter(|_| is_on_object)) {
+        let object = deed
+            .object
+            .filter(|&it| it >= Act::FIRST_VARIABLE || is_on_object && deed.name != "access");
+        printable(&match (deed.other, object) {
             (Some(thread), _) => format!("{function}(thread {thread})"),
-            (None, Some(object)) => {
-                let next = self.labels.len() + 1;
-                format!("{function}(#{})", self.labels.entry(object).or_insert(next))
+            (None, Some(object)) if function.ends_with(" of") => {
+                format!("{function} {}", self.label(object))
             }
+            (None, Some(object)) => format!("{function}({})", self.label(object)),
             (None, None) => function.into(),
         })
+    }
+
+    /// A variable's name, or else a number.
+    fn label(&mut self, object: u32) -> String {
+        if let Some(symbol) = self.run.narration.variables.get(&object) {
+            return symbols::variable_name(symbol);
+        }
+        let next = self.labels.len() + 1;
+        format!("#{}", self.labels.entry(object).or_insert(next))
     }
 
     fn place(&mut self, deed: &Deed) -> String {

@@ -27,6 +27,8 @@ pub enum Stop {
 pub struct Scope<'a> {
     pub words: &'a [OsString],
     pub space: Space,
+    /// Threads were switched between calls too.
+    pub is_fine: bool,
     pub shard: Option<String>,
     pub has_watchdog: bool,
 }
@@ -44,6 +46,10 @@ pub struct Reach {
     /// Some process had threads that no plan steered.
     pub had_unsteered: bool,
     pub held_back: bool,
+    /// Some run did not stop at every atomic or racing access.
+    pub missed_accesses: bool,
+    /// How many plain loads and stores race, if the program shows them.
+    pub racing: Option<usize>,
 }
 
 impl Reach {
@@ -69,19 +75,36 @@ impl Reach {
             had_threads: self.had_threads || other.had_threads,
             had_unsteered: self.had_unsteered || other.had_unsteered,
             held_back: self.held_back || other.held_back,
+            missed_accesses: self.missed_accesses || other.missed_accesses,
+            racing: self.racing.max(other.racing),
         }
     }
 
     pub fn is_exhaustive(&self) -> bool {
-        self.coverage.exhaustive && self.stopped == Stop::Done && !self.had_unsteered
+        self.coverage.exhaustive
+            && self.stopped == Stop::Done
+            && !self.had_unsteered
+            && !self.missed_accesses
     }
 
     /// What the search says nothing about.
     pub fn gaps(&self, scope: &Scope) -> Vec<&'static str> {
         let is_default = scope.space == Space::Parrot;
         let gaps = [
-            (true, "races between plain memory accesses"),
-            (true, "switches between atomics with no call in between"),
+            (self.racing.is_none(), "races between plain memory accesses"),
+            (
+                self.racing.is_some(),
+                "races in code built without -fsanitize=thread",
+            ),
+            (
+                !scope.is_fine,
+                "switches between atomics with no call in between",
+            ),
+            (
+                scope.is_fine && self.racing.is_none(),
+                "switches at atomic loads and stores that are plain moves",
+            ),
+            (scope.is_fine, "orders weaker than sequential consistency"),
             (scope.has_watchdog, "timeouts longer than --watchdog"),
             (self.held_back, "unfair schedules of loops that poll"),
             (
@@ -106,17 +129,20 @@ impl Reach {
         if !self.is_exhaustive() {
             let bound = self.coverage.bound.map_or_else(String::new, |bound| {
                 let bound = counted(bound, "preemption");
-                format!(" It covered every order of calls with up to {bound}.")
+                let steps = if scope.is_fine { "its steps" } else { "calls" };
+                format!(" It covered every order of {steps} with up to {bound}.")
             });
             return format!(
-                "The search{part} was not exhaustive: {}.{bound}",
-                self.why()
+                "The search{part} was not exhaustive: {}.{bound}{}",
+                self.why(),
+                self.races()
             );
         } else if !self.had_threads {
             return "No thread was started, so there is only one schedule.".into();
         }
         let orders = match scope.space {
             Space::Parrot => "the schedules that can occur under Parrot",
+            Space::All if scope.is_fine => "the orders of calls and atomic updates",
             Space::All => "the orders of synchronization calls",
         };
         let proviso = if self.is_reduced && self.coverage.probes >= LEAST_PROBES {
@@ -124,7 +150,20 @@ impl Reach {
         } else {
             ""
         };
-        format!("The search was exhaustive{part} over {orders}{proviso}.")
+        format!(
+            "The search was exhaustive{part} over {orders}{proviso}.{}",
+            self.races()
+        )
+    }
+
+    fn races(&self) -> String {
+        match self.racing.filter(|&count| count > 0) {
+            Some(count) => format!(
+                " The program has a data race, and threads were switched at {} of it.",
+                counted(count, "instruction")
+            ),
+            None => String::new(),
+        }
     }
 
     fn why(&self) -> &'static str {
@@ -134,6 +173,9 @@ impl Reach {
             Stop::MaxSchedules => "it reached --max-schedules",
             Stop::Interrupted => "it was interrupted",
             Stop::Done if self.had_unsteered => "it steered only one of the processes with threads",
+            Stop::Done if self.missed_accesses => {
+                "it could not stop at every atomic, as there were too many or their code could not be patched"
+            }
             Stop::Done if self.coverage.is_refuted => {
                 "a random run showed that threads share data outside their locks, and the \
                  reduction drops orders that differ only in that"
@@ -156,12 +198,17 @@ impl Reach {
                 "Check that the arguments pick a test that starts threads."
             }
             _ if scope.space == Space::Parrot => "Add --all, for the orders of a native run.",
+            _ if !scope.is_fine && self.stopped == Stop::Done => "Leave out --calls-only.",
+            _ if self.racing > Some(0) => {
+                "Run it without Parrot, for ThreadSanitizer's report of the race."
+            }
             Stop::Done if self.coverage.is_refuted => "Add --reduction off.",
+            Stop::Done if self.is_exhaustive() && self.racing.is_some() => "Try other inputs.",
             Stop::Done if self.is_exhaustive() && self.is_reduced => {
-                "Add --reduction off, or run a build with -fsanitize=thread to look for data races."
+                "Add --reduction off, or explore a build with -fsanitize=thread, to switch at data races."
             }
             Stop::Done if self.is_exhaustive() => {
-                "Look for data races with ThreadSanitizer, or try other inputs."
+                "Explore a build with -fsanitize=thread, or try other inputs."
             }
             Stop::Done if self.coverage.bound.is_some() => "Raise --preemptions.",
             _ => "Pick one test and shrink its input, or search longer, with more --jobs.",

@@ -147,3 +147,15 @@ pub fn shortened(path: &Path) -> &Path {
     here.and_then(|here| path.strip_prefix(here).ok())
         .unwrap_or(path)
 }
+
+/// What a person calls the variable with this symbol, which may end in `+` and an offset.
+pub fn variable_name(symbol: &str) -> String {
+    let (symbol, offset) = symbol.split_at(symbol.rfind('+').unwrap_or(symbol.len()));
+    // A C compiler numbers the static variables of functions.
+    let symbol = symbol
+        .rsplit_once('.')
+        .filter(|(_, it)| it.parse::<u32>().is_ok())
+        .map_or(symbol, |it| it.0);
+    let name = addr2line::demangle_auto(symbol.into(), None);
+    format!("{}{offset}", name.rsplit("::").next().unwrap_or_default())
+}

@@ -15,9 +15,8 @@ use crate::{Rules, Run};
 /// No search of a program with a choice ends on fewer probes. A bug that one in fifty of them
 /// shows then escapes one time in 400.
 pub const LEAST_PROBES: u64 = 300;
-/// Every other run is a probe at first, and the runs between two grow by one with every so many
-/// probes, as they become less likely to pay.
-const PROBES_PER_INTERVAL: u64 = 150;
+/// The most that a search which counts them by the length of its runs insists on.
+const MOST_NEEDED_PROBES: u64 = 10_000;
 /// A search with more shapes than this forgets them, so that its memory stays flat.
 const MOST_SHAPES: usize = 100_000;
 
@@ -28,6 +27,8 @@ pub struct Probing {
     probe: Pct,
     until_probe: u64,
     started_probes: u64,
+    /// The steps of the longest run, if that decides how many probes are needed.
+    longest_run: Option<u64>,
     /// `None` where the two kinds of run cannot be compared.
     shapes: Option<Shapes>,
 }
@@ -46,12 +47,29 @@ impl Probing {
             probe: Pct::new(rules, shard, seed, most_changes).with_random_walks(),
             until_probe: 1,
             started_probes: 0,
+            longest_run: None,
             shapes: (shard == Shard::WHOLE && !rules.unreduced).then(Shapes::default),
         }
     }
 
+    /// Ends on no fewer probes than a run has pairs of steps. Fine steps make runs long, and a bug
+    /// that the reduction hides may need a switch at two of them.
+    pub fn with_probes_by_length(self) -> Self {
+        Self {
+            longest_run: Some(0),
+            ..self
+        }
+    }
+
+    fn needed_probes(&self) -> u64 {
+        let pairs = self.longest_run.map_or(0, |steps| steps * steps / 2);
+        pairs.clamp(LEAST_PROBES, MOST_NEEDED_PROBES)
+    }
+
+    /// Every other run is a probe at first. They grow rarer as they become less likely to pay.
     fn next_probe(&mut self) -> Next {
-        self.until_probe = 1 + self.started_probes / PROBES_PER_INTERVAL;
+        let per_interval = self.needed_probes() / 2;
+        self.until_probe = 1 + self.started_probes / per_interval;
         self.started_probes += 1;
         self.probe.next()
     }
@@ -78,7 +96,7 @@ impl Strategy for Probing {
             return run;
         }
         match self.search.next() {
-            Next::Done if self.started_probes < LEAST_PROBES => self.next_probe(),
+            Next::Done if self.started_probes < self.needed_probes() => self.next_probe(),
             next => {
                 self.until_probe -= u64::from(matches!(next, Next::Run(..)));
                 next
@@ -89,6 +107,7 @@ impl Strategy for Probing {
     fn learn(&mut self, ticket: Ticket, run: &Run) {
         let is_probe = matches!(ticket, Ticket::Sample);
         self.note_shape(run, is_probe);
+        self.longest_run = self.longest_run.map(|it| it.max(run.steps.len() as u64));
         if is_probe {
             self.probe.learn(ticket, run);
         } else {
@@ -99,8 +118,8 @@ impl Strategy for Probing {
     fn coverage(&self) -> Coverage {
         let (search, probe) = (self.search.coverage(), self.probe.coverage());
         let is_probed = probe.exhaustive || probe.schedules >= LEAST_PROBES;
-        let has_strays = |shapes: &Shapes| !shapes.probed.is_subset(&shapes.searched);
-        let is_refuted = search.exhaustive && self.shapes.as_ref().is_some_and(has_strays);
+        let has_new_shapes = |shapes: &Shapes| !shapes.probed.is_subset(&shapes.searched);
+        let is_refuted = search.exhaustive && self.shapes.as_ref().is_some_and(has_new_shapes);
         Coverage {
             probes: probe.schedules,
             exhaustive: search.exhaustive && is_probed && !is_refuted,

@@ -59,7 +59,7 @@ const DONE: Step = Step::Finished(Outcome::Done);
 impl Scheduler {
     pub(crate) fn perform(&mut self, slot: u32, request: &Request, host: &mut impl Host) -> Step {
         match request.op {
-            Op::Pause | Op::Yield | Op::Return => {}
+            Op::Pause | Op::Yield | Op::Return | Op::Access { .. } | Op::Destroy { .. } => {}
             Op::Sleep { patience } => return self.block(slot, request, None, patience),
             Op::Spawn { child, cost } => self.spawn(child, cost, host),
             Op::Exit => return self.exit(slot, host),

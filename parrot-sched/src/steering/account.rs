@@ -45,7 +45,23 @@ impl Steering {
 
     pub(super) fn name(&mut self, key: Key) -> u32 {
         let next = self.objects.len() as u32;
-        *self.objects.entry(key).or_insert(next)
+        let number = *self.objects.entry(key).or_insert(next);
+        if number == next && key.address().is_none() {
+            self.labels.insert(key, self.labels.len() as u32);
+        }
+        number
+    }
+
+    fn label(&mut self, key: Key) -> u32 {
+        let number = self.name(key);
+        (self.labels.get(&key)).map_or(Act::FIRST_VARIABLE + number, |&label| label)
+    }
+
+    /// The address of an act's object, if that is a variable.
+    pub fn address_of(&self, object: u32) -> Option<u64> {
+        let number = object.checked_sub(Act::FIRST_VARIABLE)?;
+        let (key, _) = self.objects.iter().find(|(_, it)| **it == number)?;
+        key.address()
     }
 
     /// Numbers objects before the step that uses them, so that every run that reaches this choice
@@ -82,7 +98,7 @@ impl Steering {
         Act {
             thread: scheduler.threads[slot].number,
             name: request.op.name(),
-            object: request.op.key().map(|key| self.name(key)),
+            object: request.op.key().map(|key| self.label(key)),
             other,
             site: request.site,
             outcome: None,

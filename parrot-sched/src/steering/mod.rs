@@ -9,15 +9,17 @@
 //! after another. The rotation therefore takes the turns that it takes in parallel mode.
 
 mod account;
+mod fine;
 mod footprint;
 mod rotation;
 mod terms;
 mod unordered;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::thread::Place;
 use crate::{Cause, Host, Key, Op, Outcome, Request, Scheduler, Site, ThreadId};
+pub use fine::DESTROYED;
 pub use footprint::{Access, EXCLUSIVE, Footprint, SHARED};
 pub use terms::{Act, Actor, Choice, Effect, Hindered, Offer, Space};
 
@@ -43,6 +45,7 @@ struct Steered {
     /// It is blocked in an unordered request, and this is how it will wake.
     waiting: Option<Wake>,
     woken: Option<Wake>,
+    fine: fine::Standing,
 }
 
 /// Steers a scheduler in serial mode, in place of [`Scheduler::advance`].
@@ -55,6 +58,13 @@ pub struct Steering {
     /// The thread that kept its turn, whose next request belongs to the same step.
     continuing: Option<u32>,
     objects: FxHashMap<Key, u32>,
+    /// The numbers that acts give objects. Variables are left out, since which of them share an
+    /// address depends on the allocator.
+    labels: FxHashMap<Key, u32>,
+    /// See [`refine`](Self::refine).
+    is_fine: bool,
+    destroyed: FxHashSet<Key>,
+    used_destroyed: bool,
     /// The numbers of threads, which outlast them.
     numbers: FxHashMap<ThreadId, u32>,
     effect: Effect,
@@ -69,6 +79,10 @@ impl Steering {
             running: Some(first.slot),
             continuing: None,
             objects: FxHashMap::default(),
+            labels: FxHashMap::default(),
+            is_fine: false,
+            destroyed: FxHashSet::default(),
+            used_destroyed: false,
             numbers: FxHashMap::default(),
             effect: Effect::default(),
         };
@@ -88,6 +102,7 @@ impl Steering {
             }
             self.running = None;
             self.name_requests(scheduler, slot);
+            self.note_writer(scheduler, slot);
         }
         for slot in live_slots(scheduler) {
             if self.meet(scheduler, slot) {
@@ -271,7 +286,10 @@ impl Steering {
                 }
                 let access = self.wake_access(id, 0);
                 self.effect.footprint.add(access);
-            } else if steered.woken.is_none() && scheduler.threads[slot].withheld.is_some() {
+            } else if steered.woken.is_none()
+                && !steered.fine.is_paused()
+                && scheduler.threads[slot].withheld.is_some()
+            {
                 steered.ready = true;
             }
         }

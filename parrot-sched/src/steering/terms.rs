@@ -76,6 +76,19 @@ pub struct Act {
     pub outcome: Option<Outcome>,
 }
 
+impl Act {
+    /// Objects with this number and above are variables.
+    pub const FIRST_VARIABLE: u32 = 1 << 31;
+    /// The name for going on after an unlock or a wake-up.
+    pub const RESUME: &str = "resume";
+    /// The name for a wait that ends for no reason.
+    pub const SPURIOUS: &str = "spurious";
+    /// The name for a reader that lets a waiting writer go first, as its lock asks.
+    pub const QUEUE: &str = "queue";
+    /// The same where the lock does not ask for that, and POSIX only allows it.
+    pub const QUEUE_BY_POSIX: &str = "queue-by-posix";
+}
+
 /// What a step did.
 #[derive(Clone, Debug, Default)]
 pub struct Effect {

@@ -3,7 +3,7 @@
 //! A request that would wait for a lock, a semaphore or a thread is not on offer until it can go
 //! through. So nobody queues for those, and any of the contenders can be next.
 
-use super::{Access, Actor, EXCLUSIVE, Offer, SHARED, Space, Steering, Wake, evict};
+use super::{Access, Act, Actor, EXCLUSIVE, Offer, SHARED, Space, Steering, Wake, evict};
 use crate::livelock::Attempts;
 use crate::objects::State;
 use crate::thread::Place;
@@ -66,7 +66,7 @@ fn hindrance(scheduler: &Scheduler, slot: u32, request: &Request) -> Option<Pati
 
 /// Whether the code around an operation deals in state that the scheduler cannot see: a polled
 /// flag, a futex word, or the kernel's.
-fn is_opaque(op: &Op) -> bool {
+pub(super) fn is_opaque(op: &Op) -> bool {
     matches!(
         op,
         Op::Yield
@@ -113,7 +113,10 @@ impl Steering {
         if thread.place != Place::Outside || steered.away {
             return None;
         }
-        if steered.woken.is_some_and(|wake| wake.timed) || thread.withheld.is_some() {
+        if steered.woken.is_some_and(|wake| wake.timed)
+            || thread.withheld.is_some()
+            || steered.fine.is_paused()
+        {
             return Some(offer);
         }
         let Some(request) = self.unordered_request(scheduler, slot) else {
@@ -127,7 +130,7 @@ impl Steering {
         if let Some(key) = wakes_one(&request.op).filter(|_| self.space == Space::All) {
             offer.ways = scheduler.waiter_count(key).max(1);
         }
-        Some(offer)
+        self.refine_offer(scheduler, slot, offer)
     }
 
     pub(super) fn take_unordered(
@@ -139,6 +142,9 @@ impl Steering {
     ) {
         let (id, number) = (scheduler.threads[slot].id, scheduler.threads[slot].number);
         let mut name = None;
+        if self.resume(slot, number) {
+            return;
+        }
         if scheduler.threads[slot].place == Place::Blocked {
             let request = *scheduler.blocked_request(slot);
             self.touch(scheduler, slot, &request, false);
@@ -158,7 +164,9 @@ impl Steering {
             }
         }
         if self.unordered_request(scheduler, slot).is_some() {
-            self.apply_unordered(scheduler, slot, way, host);
+            if !self.take_fine_way(scheduler, slot, way) {
+                self.apply_unordered(scheduler, slot, way, host);
+            }
         } else {
             self.rejoin(scheduler, slot, host);
         }
@@ -183,7 +191,9 @@ impl Steering {
             scheduler.threads[slot].requests[0],
         );
         let times_out = hindrance(scheduler, slot, &request).is_some_and(is_timed);
-        let act = self.act(scheduler, slot, &request);
+        let mut act = self.act(scheduler, slot, &request);
+        let spurious = self.spurious_outcome(slot, &request.op);
+        self.note_use(scheduler, &request.op);
         self.touch(scheduler, slot, &request, true);
         self.effect.footprint.everything |=
             is_opaque(&request.op) || scheduler.threads[slot].interrupted;
@@ -200,6 +210,7 @@ impl Steering {
         };
         let mut timed = false;
         match &mut plain.op {
+            op if spurious.is_some() => (*op, act.name) = (Op::Pause, Act::SPURIOUS),
             Op::Wait { patience, .. } | Op::FutexWait { patience, .. } if is_timed(*patience) => {
                 (*patience, timed) = (Patience::Forever, true);
             }
@@ -218,8 +229,9 @@ impl Steering {
         scheduler.keeper = keeper;
 
         let thread = &mut scheduler.threads[slot];
-        if let Some(answer) = thread.withheld.as_mut().filter(|_| times_out) {
-            answer.outcome = Outcome::TimedOut;
+        let outcome = spurious.or(times_out.then_some(Outcome::TimedOut));
+        if let Some((answer, outcome)) = thread.withheld.as_mut().zip(outcome) {
+            answer.outcome = outcome;
         }
         let steered = &mut self.threads[slot as usize];
         match thread.place {
@@ -237,6 +249,7 @@ impl Steering {
             }
             _ => {}
         }
+        self.pause_after(scheduler, slot, &request);
         self.record(scheduler, id, &request, act);
         self.sweep(scheduler);
         if scheduler.runnable() != seated {

@@ -51,6 +51,10 @@ impl Channel {
         }
     }
 
+    pub fn is_fine(self) -> bool {
+        self.header.fine.load(Relaxed) != 0
+    }
+
     pub fn is_debugged(self) -> bool {
         self.header.role.load(Relaxed) == Role::Debug as u32
     }

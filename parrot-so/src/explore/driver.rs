@@ -7,6 +7,7 @@ use parrot_sched::{Scheduler, Site, ThreadId};
 use rustc_hash::FxHashMap;
 
 use super::Channel;
+use super::accesses::Accesses;
 use super::narrator::{self, Narrator};
 use super::wait::{self, Suspicion};
 use crate::os::{file, sys};
@@ -33,6 +34,7 @@ pub struct Driver {
     role: Role,
     pub(super) steering: Steering,
     pub(super) suspicion: Suspicion,
+    pub(super) accesses: Accesses,
     pilot: Pilot,
     in_step: bool,
     offers: Vec<Offer>,
@@ -52,10 +54,15 @@ impl Driver {
             spin_limit: UNSTEERED_SPIN_LIMIT,
             unreduced: false,
         };
+        let mut steering = Steering::new(rules.space, scheduler, first);
+        if channel.is_fine() {
+            steering.refine();
+        }
         Self {
             channel,
             role: Role::Alone,
-            steering: Steering::new(rules.space, scheduler, first),
+            steering,
+            accesses: Accesses::default(),
             suspicion: Suspicion::default(),
             pilot: Pilot::new(Plan::new(rules, Tail::Calm)),
             in_step: false,
@@ -122,6 +129,10 @@ impl Driver {
                     (self.in_step, self.told_waits) = (true, false);
                     self.narrator.iter_mut().for_each(Narrator::begin_step);
                     self.narrate(scheduler, host);
+                    self.accesses.begin_step(choice.actor);
+                    if self.steering.used_destroyed() && self.role == Role::Steered {
+                        self.halt(Halt::Destroyed, scheduler, host);
+                    }
                 }
                 Err(halt) => return self.halt_or_wait(halt, scheduler, host),
             }
@@ -135,6 +146,7 @@ impl Driver {
         self.role = Role::Unsteered;
         if let Some(plan) = self.channel.claim() {
             self.role = Role::Steered;
+            self.accesses.follow(self.channel);
             self.narrator = plan.narrated.then(|| Narrator::new(self.channel));
             (self.pilot, self.in_step) = (Pilot::new(plan), false);
             // A replay's output goes to a terminal or a pipe, and must take the same steps.
@@ -146,6 +158,7 @@ impl Driver {
     fn end_step(&mut self, scheduler: &Scheduler, host: &Host) {
         if std::mem::take(&mut self.in_step) {
             self.narrate(scheduler, host);
+            self.accesses.synchronize(&self.steering);
             match self.pilot.end_step(self.steering.effect()) {
                 Ok(record) => self.log(&record),
                 Err(halt) => self.halt(halt, scheduler, host),
@@ -182,6 +195,7 @@ impl Driver {
             let reason = match halt {
                 Halt::Deadlock => "deadlock: every thread is waiting".into(),
                 Halt::Parted(index) => format!("the run leaves the schedule at step {}", index + 1),
+                Halt::Destroyed => "a mutex or a condition is used after it was destroyed".into(),
                 Halt::StepLimit | Halt::Redundant => "the run is past its step limit".into(),
             };
             let _ = file::write_all(
@@ -232,6 +246,7 @@ impl Driver {
 
     fn narrate(&mut self, scheduler: &Scheduler, host: &Host) {
         if let Some(narrator) = &mut self.narrator {
+            narrator.tell_variables(&self.steering);
             narrator.tell_acts(&self.steering.effect().acts, scheduler, host);
         }
     }

@@ -1,18 +1,24 @@
 //! The chooser under `parrot explore` and `parrot replay`: serial mode, with the command's plan
 //! making every choice that timing would.
 
+mod accesses;
+mod breakpoints;
 mod channel;
 mod driver;
+mod hooks;
+mod image;
+mod instrument;
 mod narrator;
 pub mod server;
 mod wait;
 
+use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parrot_formats::settings::Clock;
 use parrot_sched::pricing::Pace;
-use parrot_sched::steering::Space;
-use parrot_sched::{Answer, Cause, Op, Request, Scheduler, ThreadId};
+use parrot_sched::steering::{DESTROYED, Space};
+use parrot_sched::{Answer, Cause, Key, Op, Request, Scheduler, ThreadId};
 
 use self::driver::Driver;
 use crate::os::lock::Lock;
@@ -22,6 +28,7 @@ use crate::turns::call::Call;
 use crate::turns::chooser::Chooser;
 use crate::turns::host::Host;
 use crate::turns::observer::Death;
+use crate::turns::process::Process;
 use crate::turns::request::How;
 use crate::turns::waiting::Waiting;
 
@@ -64,10 +71,25 @@ pub struct Explorer {
     driver: Lock<Driver>,
 }
 
+/// The latest explorer. After a fork it is the parent's, until the child has made its own.
+static EXPLORER: AtomicPtr<Explorer> = AtomicPtr::new(std::ptr::null_mut());
+
 impl Explorer {
-    pub fn new(channel: Channel, scheduler: &mut Scheduler, first: ThreadId) -> Self {
+    pub fn start(channel: Channel, scheduler: &mut Scheduler, first: ThreadId) -> &'static Self {
         let driver = Lock::new(Driver::new(channel, scheduler, first));
-        Self { channel, driver }
+        let explorer = Box::leak(Box::new(Self { channel, driver }));
+        EXPLORER.store(explorer, Relaxed);
+        explorer
+    }
+
+    fn current() -> Option<&'static Self> {
+        Process::current()?;
+        // SAFETY: an explorer is never freed.
+        unsafe { EXPLORER.load(Relaxed).as_ref() }
+    }
+
+    fn takes_fine_steps(&self, call: &Call) -> bool {
+        self.channel.is_fine() && !call.thread.standing.is_solo()
     }
 
     fn with_driver<R>(
@@ -86,6 +108,9 @@ impl Chooser for Explorer {
 
     fn review(&self, call: &Call, request: &mut Request, how: &How) -> bool {
         if self.channel.space() == Space::All {
+            if matches!(request.op, Op::Spawn { .. }) {
+                instrument::new_modules(self.channel);
+            }
             return !request.answered;
         }
         // Parallel mode would do these outside the rotation.
@@ -134,6 +159,18 @@ impl Chooser for Explorer {
     fn prolong_step(&self, call: &Call) {
         if self.channel.space() == Space::All {
             self.with_driver(call, |driver, _, _| driver.steering.prolong());
+        }
+    }
+
+    fn note_destruction(&self, call: &Call, key: Key) {
+        if self.takes_fine_steps(call) {
+            call.post(Op::Destroy { key });
+        }
+    }
+
+    fn note_use_of_destroyed(&self, call: &Call) {
+        if self.takes_fine_steps(call) {
+            call.post(Op::Access { key: DESTROYED });
         }
     }
 

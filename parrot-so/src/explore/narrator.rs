@@ -2,11 +2,11 @@
 
 use parrot_explore::{Deed, Record, Wait};
 use parrot_formats::location::{Frame, Location, Module};
-use parrot_sched::steering::Act;
+use parrot_sched::steering::{Act, Steering};
 use parrot_sched::{Scheduler, Site, ThreadId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Channel;
+use super::{Channel, image};
 use crate::os::modules::Loaded;
 use crate::os::unwind::{self, Caller, Rule};
 use crate::services::{signals, spins};
@@ -29,6 +29,8 @@ pub struct Narrator {
     /// How many of the current step's acts have been logged.
     told_acts: usize,
     told_sites: FxHashSet<Site>,
+    told_variables: FxHashSet<u32>,
+    variables: image::Variables,
     stacks: Stacks,
     /// The last thread whose stack was logged, and that stack.
     told_stack: Option<(u32, Site)>,
@@ -44,6 +46,8 @@ impl Narrator {
             channel,
             told_acts: 0,
             told_sites: FxHashSet::default(),
+            told_variables: FxHashSet::default(),
+            variables: image::Variables::default(),
             stacks: Stacks::default(),
             told_stack: None,
             streams: STREAMS.map(|stream| status_of(stream).st_ino),
@@ -73,6 +77,18 @@ impl Narrator {
         self.told_acts = acts.len();
         if let Some(caller) = caller {
             self.tell_lengths(caller);
+        }
+    }
+
+    /// Logs the symbols of the variables that the step's acts are the first to use.
+    pub fn tell_variables(&mut self, steering: &Steering) {
+        for object in steering.effect().acts.iter().filter_map(|act| act.object) {
+            if self.told_variables.insert(object)
+                && let Some(address) = steering.address_of(object)
+                && let Some(symbol) = self.variables.symbol_at(address as usize)
+            {
+                self.channel.log(&Record::Variable(object, symbol));
+            }
         }
     }
 
@@ -139,7 +155,7 @@ impl Stacks {
     /// A site that is never told, and so fits no deed.
     const UNKNOWN: Site = Site(u32::MAX);
 
-    /// The calling thread's return addresses, innermost first. They end at a signal's frame.
+    /// The calling thread's return addresses, innermost first.
     fn walk(&mut self) -> Vec<usize> {
         let mut addresses = Vec::new();
         let (mut address, sp, bp): (usize, usize, usize);
@@ -153,11 +169,15 @@ impl Stacks {
         // SAFETY: unwind rules lead only to the live frames of this thread.
         let read = |address| Some(unsafe { *(address as *const usize) });
         let mut frame = Caller { sp: sp - 8, bp };
-        while addresses.len() < DEEPEST
-            && let Some(outer) = self.rule(address).and_then(|rule| rule.step(frame, read))
-        {
-            // SAFETY: as above.
-            (frame, address) = (outer, unsafe { outer.return_address() });
+        while addresses.len() < DEEPEST {
+            if let Some(outer) = self.rule(address).and_then(|rule| rule.step(frame, read)) {
+                // SAFETY: as above.
+                (frame, address) = (outer, unsafe { outer.return_address() });
+            } else if let Some(interrupted) = interrupted_by_signal(frame, address) {
+                (frame, address) = interrupted;
+            } else {
+                break;
+            }
             addresses.push(address);
         }
         addresses
@@ -196,6 +216,24 @@ impl Stacks {
             offset: (address - loaded.bias()) as u64,
         })
     }
+}
+
+/// If `frame` is a signal handler's, where the thread stood: as a frame, and as a return address.
+fn interrupted_by_signal(frame: Caller, address: usize) -> Option<(Caller, usize)> {
+    /// `mov rax, 15; syscall`
+    const SIGRETURN: [u8; 9] = [0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f, 0x05];
+    // SAFETY: a return address in libc is code, and the kernel puts the context above that one.
+    let registers = unsafe {
+        if !Loaded::libc().range.contains(&address) || *(address as *const [u8; 9]) != SIGRETURN {
+            return None;
+        }
+        &(*((frame.sp + 8) as *const libc::ucontext_t))
+            .uc_mcontext
+            .gregs
+    };
+    let [pc, sp, bp] =
+        [libc::REG_RIP, libc::REG_RSP, libc::REG_RBP].map(|it| registers[it as usize] as usize);
+    Some((Caller { sp: sp - 8, bp }, pc + 1))
 }
 
 /// All zeroes for a descriptor that is closed.

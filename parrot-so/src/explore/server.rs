@@ -23,6 +23,7 @@ pub fn serve(channel: Channel) {
         return;
     }
     thread.enter();
+    super::instrument::new_modules(channel);
     // With one thread, the runtime's state is whole at a fork.
     fork::keep_at_fork();
     loop {

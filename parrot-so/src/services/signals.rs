@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
 
 use libc::{SA_RESETHAND, SA_RESTART, SA_SIGINFO, SIG_DFL, SIG_IGN, siginfo_t, ucontext_t};
+use once_cell::race::OnceRef;
 use parrot_sched::Cause;
 
 use crate::os::sys::{self, signal_bit};
@@ -62,6 +63,27 @@ static ACTIONS: [Action; SIGNALS + 1] = [const {
 /// The signals that we catch even when the program leaves them at their default.
 static CAUGHT: AtomicU64 = AtomicU64::new(0);
 static HANDLER: Name = Name("signal_handler");
+
+/// The signal of a breakpoint. Not `SIGTRAP`, which a debugger needs for its own.
+pub const BREAKPOINT: c_int = libc::SIGILL;
+
+/// Sees each fault first, and says whether it was a breakpoint of its own.
+pub type FaultHandler = fn(c_int, &mut ucontext_t) -> bool;
+
+static FAULT_HANDLER: OnceRef<FaultHandler> = OnceRef::new();
+
+pub fn catch_breakpoints(handler: &'static FaultHandler) {
+    let _ = FAULT_HANDLER.set(handler);
+    catch(BREAKPOINT);
+    admit_breakpoints();
+}
+
+/// The kernel kills a thread that reaches a breakpoint with its signal blocked.
+pub fn admit_breakpoints() {
+    if FAULT_HANDLER.get().is_some() {
+        sys::mask_signals(libc::SIG_UNBLOCK, signal_bit(BREAKPOINT));
+    }
+}
 
 /// Catches the signals that would end the process with no report.
 pub fn catch_fatal() {
@@ -139,6 +161,7 @@ pub fn change_action(
     }
     let Some(mut new) = new else { return Some(old) };
     let wanted = match new.sa_sigaction {
+        SIG_IGN if signal == BREAKPOINT && FAULT_HANDLER.get().is_some() => return Some(old),
         SIG_IGN => false,
         SIG_DFL => CAUGHT.load(Relaxed) & signal_bit(signal) != 0,
         handler => !is_trampoline(handler),
@@ -160,6 +183,13 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
     let (record, caller) = tls::get();
     let thread = thread::from_slot(record);
     let is_fault = FAULTS.contains(&signal) && details.si_code > 0;
+    if is_fault
+        && FAULT_HANDLER
+            .get()
+            .is_some_and(|it| it(signal, interrupted))
+    {
+        return tls::restore_caller(caller);
+    }
     if let Some(thread) = thread {
         if signal == libc::SIGTRAP && thread.probe.step(interrupted) {
             return;
@@ -193,6 +223,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         });
         change_action(signal, default, true);
     }
+    admit_breakpoints();
     type Handler = unsafe extern "C-unwind" fn(c_int, *mut siginfo_t, *mut c_void);
     // SAFETY: the program installed it; one that takes fewer arguments ignores the others.
     let run = || unsafe { std::mem::transmute::<usize, Handler>(handler)(signal, info, context) };

@@ -68,7 +68,7 @@ fn build_process() {
         let observers = Box::leak(Box::new(Observers::new(config, sites)));
         let chooser = |scheduler: &mut Scheduler, first| -> &'static dyn Chooser {
             match *channel {
-                Some(channel) => Box::leak(Box::new(Explorer::new(channel, scheduler, first))),
+                Some(channel) => Explorer::start(channel, scheduler, first),
                 None => &Timing,
             }
         };

@@ -1,6 +1,6 @@
 //! The seam for what chooses.
 
-use parrot_sched::{Answer, Cause, Request, Scheduler, ThreadId};
+use parrot_sched::{Answer, Cause, Key, Request, Scheduler, ThreadId};
 
 use super::call::Call;
 use super::host::Host;
@@ -32,6 +32,12 @@ pub trait Chooser {
 
     /// Leaves no choice before the thread's next request.
     fn prolong_step(&self, _call: &Call) {}
+
+    /// The thread is about to destroy a mutex or a condition.
+    fn note_destruction(&self, _call: &Call, _key: Key) {}
+
+    /// The thread is using one whose memory shows that it has been destroyed.
+    fn note_use_of_destroyed(&self, _call: &Call) {}
 
     /// Whether the kernel should get to run another thread when one yields to nobody.
     fn yields_core(&self) -> bool;

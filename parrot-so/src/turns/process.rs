@@ -89,6 +89,7 @@ impl Process {
             threads_before: THREADS_RESERVED.load(Relaxed),
         };
         let (mut scheduler, id) = Scheduler::new(rules, &mut host);
+        scheduler.set_seed(config.settings.seed, config.settings.turn_ns);
         let first = inherited.unwrap_or_else(|| Thread::new(config, id));
         first.become_first(id);
         Self::register(&scheduler, &mut host, first);

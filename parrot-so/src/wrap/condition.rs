@@ -24,6 +24,7 @@ use crate::turns::request::How;
 // Bits of glibc's `__wrefs`.
 const SHARED: u32 = 1;
 const MONOTONIC: u32 = 2;
+const DESTROYED: u32 = 4;
 /// The count of libc's own waiters starts at this bit.
 const WAITER: u32 = 8;
 
@@ -54,7 +55,15 @@ export!(
         self::pthread_cond_init::real(condition, attributes)
     }
 
-    fn pthread_cond_destroy(_call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+    fn pthread_cond_destroy(call: Option<Call>, condition: *mut pthread_cond_t) -> c_int {
+        let known = Condition::at(condition);
+        let key = known
+            .identity
+            .known_key()
+            .filter(|_| known.flags() & !MONOTONIC == 0);
+        if let Some((call, key)) = call.zip(key) {
+            call.process().chooser.note_destruction(&call, key);
+        }
         self::pthread_cond_destroy::real(condition)
     }
 
@@ -137,6 +146,12 @@ impl Condition {
         self.rest[flags_index()].load(Relaxed)
     }
 
+    fn check_alive(&self, call: &Call) {
+        if self.flags() & !MONOTONIC == DESTROYED {
+            call.process().chooser.note_use_of_destroyed(call);
+        }
+    }
+
     pub fn wake(&self, call: Option<Call>, name: &'static Name, op: fn(Key) -> Op) -> c_int {
         let condition = std::ptr::from_ref(self).cast_mut().cast();
         // SAFETY: the condition variable is initialized.
@@ -161,6 +176,7 @@ impl Condition {
             return really();
         };
         let call = &call;
+        self.check_alive(call);
         // Nobody can be waiting on one that has no identity, but other threads decide when it
         // gets one, so only a lone thread may skip its turn for that.
         if !call.thread.standing.is_solo() || key.is_some() {
@@ -179,6 +195,7 @@ impl Condition {
         if self.flags() & SHARED != 0 {
             return self.wait_in_libc(call, mutex, wait);
         }
+        self.check_alive(call);
         let timeout = match wait {
             Wait::Until(clock, deadline) => Some(timeouts::at(call, clock, &deadline)),
             _ => None,

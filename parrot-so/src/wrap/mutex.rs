@@ -93,6 +93,12 @@ wrap!(
     }
 
     fn pthread_mutex_destroy(call: Call, mutex: *mut pthread_mutex_t) -> c_int {
+        if let Some(key) = Mutex::at(mutex)
+            .tag()
+            .and_then(|it| it.identity.known_key())
+        {
+            call.process().chooser.note_destruction(&call, key);
+        }
         let error = real(mutex);
         if error == libc::EBUSY {
             outside::note_failure(&call);
@@ -247,7 +253,10 @@ impl Mutex {
         let tag = self.tag();
         let key = match tag {
             Some(tag) => tag.identity.key_for(call),
-            None if self.kind() == DESTROYED => return self.really_lock(wait),
+            None if self.kind() == DESTROYED => {
+                call.process().chooser.note_use_of_destroyed(call);
+                return self.really_lock(wait);
+            }
             None if self.is_robust() && self.private_robust.load(Relaxed) => self.untagged().key(),
             None => return lock::shared(call, wait, |wait| self.really_lock(wait)),
         };

@@ -248,3 +248,32 @@ impl Poller for SignalPoller {
         self.taken.get().map(|_| Cause::Signal)
     }
 }
+
+real! {
+    fn pthread_sigmask(how: c_int, new: *const libc::sigset_t, old: *mut libc::sigset_t) -> c_int;
+    fn sigprocmask(how: c_int, new: *const libc::sigset_t, old: *mut libc::sigset_t) -> c_int;
+}
+
+export!(
+    fn pthread_sigmask(
+        _call: Option<Call>,
+        how: c_int,
+        new: *const libc::sigset_t,
+        old: *mut libc::sigset_t,
+    ) -> c_int {
+        let result = self::pthread_sigmask::real(how, new, old);
+        crate::services::signals::admit_breakpoints();
+        result
+    }
+
+    fn sigprocmask(
+        _call: Option<Call>,
+        how: c_int,
+        new: *const libc::sigset_t,
+        old: *mut libc::sigset_t,
+    ) -> c_int {
+        let result = self::sigprocmask::real(how, new, old);
+        crate::services::signals::admit_breakpoints();
+        result
+    }
+);
