@@ -1,4 +1,4 @@
-//! Criterion benchmarks of the five applications at a million nodes or points.
+//! Criterion benchmarks of the seven applications at a million nodes or points.
 
 mod contenders;
 include!("contenders/applications.rs");

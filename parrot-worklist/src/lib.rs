@@ -42,8 +42,8 @@ mod stats;
 mod task;
 mod worklist;
 
-pub use data::{Arena, ArenaView, Data, MarkedArray, Owned, View};
-pub use graph::Graph;
+pub use data::{Arena, ArenaView, Data, MarkedArray, Owned, Reduction, ReductionView, View};
+pub use graph::{Graph, WeightedGraph};
 pub use scheduler::{Scheduler, UnknownScheduler};
 pub use stats::Stats;
 pub use task::{Commit, Conflict, Growth, Inspect, Ready, Step};

@@ -5,6 +5,8 @@ use std::str::FromStr;
 /// How a run orders its tasks. Under each, the result is that of some serial order in which
 /// parents come before their children.
 ///
+/// An [ordered loop](crate::Worklist::in_order) has the same result under all three.
+///
 /// It parses from, and prints as, its name in lower case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]

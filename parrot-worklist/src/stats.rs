@@ -8,7 +8,7 @@ use std::ops::AddAssign;
 #[non_exhaustive]
 pub struct Stats {
     /// Batches of tasks, each of which ended before the next began: windows when deterministic,
-    /// passes when speculative, and generations when sequential.
+    /// passes when speculative, and generations when sequential. An ordered loop counts windows.
     pub rounds: u64,
     /// Tasks that ran to their end.
     pub commits: u64,

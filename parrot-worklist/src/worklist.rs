@@ -2,7 +2,7 @@ use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 
 use crate::data::{self, Data};
-use crate::schedule::{IdRule, Run, sort_by_id};
+use crate::schedule::{Rules, Run};
 use crate::{Inspect, Scheduler, Stats, Step};
 
 /// Runs `operator` on each of `tasks`, and on every task that those create, until none is left.
@@ -51,10 +51,10 @@ where
     Worklist::new(tasks).for_each(scheduler, data, operator)
 }
 
-/// A pool of tasks, for runs that supply their own ids or pause before the pool is empty.
+/// A pool of tasks, for runs that need ids, priorities, a strict order or a pause.
 ///
 /// Tasks run in generations: first those given here, then those that they created, and so on. A
-/// generation holds fewer than 2³² tasks. Within one, tasks are ordered by id, which by default
+/// generation holds fewer than 2³² tasks. Within one, each task has an id, which by default
 /// follows the parent's id and then the order of birth.
 ///
 /// ```
@@ -74,7 +74,8 @@ where
 /// ```
 pub struct Worklist<'a, Task> {
     tasks: Vec<Task>,
-    id_rule: Option<Box<IdRule<'a, Task>>>,
+    rules: Rules<'a, Task>,
+    in_order: bool,
     commit_limit: u64,
 }
 
@@ -83,30 +84,93 @@ impl<'a, Task: Send + Sync> Worklist<'a, Task> {
     pub fn new(tasks: impl IntoIterator<Item = Task>) -> Self {
         Self {
             tasks: Vec::from_iter(tasks),
-            id_rule: None,
+            rules: Rules {
+                id: None,
+                priority: None,
+            },
+            in_order: false,
             commit_limit: u64::MAX,
         }
     }
 
-    /// Orders every generation by `id`, lowest first, instead of by parent and birth.
+    /// Lines up every generation by `id`, lowest first, instead of by parent and birth.
+    ///
+    /// This is not the order in which the tasks run. The deterministic scheduler tries them in
+    /// about this order and lets the lower id win a conflict, but a task may commit before one with
+    /// a lower id. If the result depends on the order, add [`in_order`](Self::in_order).
     ///
     /// When tasks are nodes, the node's number is a good id: each generation then sweeps through
     /// memory in one direction. Tasks with equal ids all run, in an order that is deterministic
     /// if the scheduler is.
     #[must_use]
     pub fn with_ids(mut self, id: impl Fn(&Task) -> u32 + Send + Sync + 'a) -> Self {
-        let mut keyed: Vec<_> = self.tasks.drain(..).map(|task| (id(&task), task)).collect();
-        sort_by_id(&mut keyed);
-        self.tasks.extend(keyed.into_iter().map(|(_, task)| task));
-        self.id_rule = Some(Box::new(id));
+        self.rules.id = Some(Box::new(id));
+        self.rules.sort_by_id(&mut self.tasks);
+        self
+    }
+
+    /// Makes each generation the waiting tasks with the lowest `priority`, under every scheduler.
+    ///
+    /// A task starts only when none with a lower number waits. Only tasks of one priority run in
+    /// parallel, so make priorities coarse: for shortest paths, a distance divided by a step.
+    /// `priority` must give the same number whenever it is asked about a task.
+    ///
+    /// ```
+    /// use parrot_worklist::{Reduction, Scheduler, Worklist};
+    ///
+    /// let mut history = Reduction::list();
+    /// let mut worklist = Worklist::new([30, 10]).with_priorities(|&task| task / 10);
+    /// worklist.for_each(Scheduler::Deterministic, &mut history, |&task, history, inspect| {
+    ///     inspect.commit(move |commit| {
+    ///         commit.add(history, task);
+    ///         if task == 10 {
+    ///             commit.push(20);
+    ///         }
+    ///     })
+    /// });
+    /// assert_eq!(history.into_value(), [10, 20, 30]);
+    /// ```
+    #[must_use]
+    pub fn with_priorities(mut self, priority: impl Fn(&Task) -> u64 + Send + Sync + 'a) -> Self {
+        self.rules.priority = Some(Box::new(priority));
+        self
+    }
+
+    /// Makes this an ordered loop: under every scheduler, the result is exactly that of running
+    /// the tasks one by one, each time the waiting task with the lowest id.
+    ///
+    /// Priorities, if there are any, count before ids. Of equal tasks the oldest runs first, so
+    /// with neither they run in the order given. There are no generations: a new task with a low
+    /// id runs next.
+    ///
+    /// Threads inspect tasks ahead of their turn, and one thread commits them. An inspection that
+    /// an earlier commit has outdated is made again. So the first part of the operator may see a
+    /// state from before its turn, and has to end on such a state. If it panics there, the message
+    /// is printed and the loop goes on one task at a time.
+    ///
+    /// ```
+    /// use parrot_worklist::{MarkedArray, Scheduler, Worklist};
+    ///
+    /// let mut sums = MarkedArray::from(vec![1; 100]);
+    /// let mut worklist = Worklist::new((1..100).rev()).with_ids(|&cell| cell).in_order();
+    /// worklist.for_each(Scheduler::Deterministic, &mut sums, |&cell, sums, inspect| {
+    ///     let (before, own) = (*inspect.read(sums, cell - 1)?, inspect.acquire(sums, cell)?);
+    ///     inspect.commit(move |commit| commit[own] += before)
+    /// });
+    /// assert_eq!(sums[99], 100);
+    /// ```
+    #[must_use]
+    pub fn in_order(mut self) -> Self {
+        self.in_order = true;
         self
     }
 
     /// Makes each call of [`for_each`](Self::for_each) return at the end of the first generation
-    /// that brings it to `commits` tasks. The next call carries on from there.
+    /// that brings it to `commits` tasks, or in an ordered loop after exactly that many. The next
+    /// call carries on from there.
     #[must_use]
     pub fn pause_after(mut self, commits: u64) -> Self {
-        self.commit_limit = commits;
+        self.commit_limit = commits.max(1);
         self
     }
 
@@ -126,17 +190,18 @@ impl<'a, Task: Send + Sync> Worklist<'a, Task> {
         F: for<'t> Fn(&'t Task, D::Views<'t>, Inspect<'t, 'env, Task>) -> Step<'t> + Sync,
     {
         let operator = &operator;
-        let mut run_generations = || {
-            let mut run = Run::new(scheduler, &mut data, operator, self.id_rule.as_deref());
-            while !self.tasks.is_empty() && run.stats.commits < self.commit_limit.max(1) {
-                run.advance(&mut self.tasks);
+        let mut run_tasks = || {
+            let mut run = Run::new(scheduler, &mut data, operator, &self.rules);
+            match self.in_order {
+                true => run.run_in_order(&mut self.tasks, self.commit_limit),
+                false => run.run_generations(&mut self.tasks, self.commit_limit),
             }
             run.stats
         };
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| match scheduler {
-            Scheduler::Sequential => run_generations(),
+            Scheduler::Sequential => run_tasks(),
             // Entering the pool once spares every phase a handover from an outside thread.
-            _ => rayon::scope(|_| run_generations()),
+            _ => rayon::scope(|_| run_tasks()),
         }));
         outcome.unwrap_or_else(|payload| {
             data::reset_marks(&mut data);

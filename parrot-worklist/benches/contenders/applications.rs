@@ -2,12 +2,17 @@
 
 #[path = "../../examples/mis/independent_set.rs"]
 mod independent_set;
+#[path = "../../examples/spanning_forest/kruskal.rs"]
+mod kruskal;
 #[allow(dead_code, reason = "benchmarks print no mesh")]
 #[path = "../../examples/shared/mesh/mod.rs"]
 mod mesh;
 #[allow(dead_code, reason = "benchmarks print no flow")]
 #[path = "../../examples/maxflow/network.rs"]
 mod network;
+#[allow(dead_code, reason = "benchmarks print no path")]
+#[path = "../../examples/sssp/paths.rs"]
+mod paths;
 #[allow(dead_code, reason = "benchmarks print no flow")]
 #[path = "../../examples/maxflow/preflow.rs"]
 mod preflow;

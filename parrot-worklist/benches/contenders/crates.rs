@@ -4,10 +4,12 @@ use std::collections::VecDeque;
 
 use petgraph::csr::Csr;
 use petgraph::graph::DiGraph;
+use petgraph::unionfind::UnionFind;
 use spade::{
     AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation,
 };
 
+use crate::kruskal::Edge;
 use crate::mesh::geometry::Point;
 use crate::network::Problem;
 
@@ -19,6 +21,12 @@ pub fn compressed(graph: &parrot_worklist::Graph) -> Csr {
         .nodes()
         .flat_map(|from| graph.neighbours(from).iter().map(move |&to| (from, to)));
     Csr::from_sorted_edges(&Vec::from_iter(edges)).expect("the neighbours are sorted")
+}
+
+pub fn compressed_with_weights(graph: &parrot_worklist::WeightedGraph<f64>) -> Csr<(), f64> {
+    let row = |from| (graph.weighted_neighbours(from)).map(move |(to, weight)| (from, to, weight));
+    Csr::from_sorted_edges(&Vec::from_iter(graph.nodes().flat_map(row)))
+        .expect("the neighbours are sorted")
 }
 
 /// Returns distances and parents, which petgraph's own `Bfs` does not record.
@@ -53,6 +61,14 @@ pub fn independent_set(graph: &Csr) -> Vec<bool> {
         }
     }
     members
+}
+
+/// A sort and petgraph's disjoint sets, which is faster than its `min_spanning_tree` and its heap.
+pub fn spanning_forest(node_count: u32, edges: &[Edge]) -> Vec<Edge> {
+    let (mut edges, mut trees) = (edges.to_vec(), UnionFind::new(node_count as usize));
+    edges.sort_by(|a, b| a.2.total_cmp(&b.2));
+    edges.retain(|&(from, to, _)| trees.union(from, to));
+    edges
 }
 
 pub fn flow_graph(problem: &Problem) -> DiGraph<(), u64> {

@@ -8,12 +8,12 @@ use std::hint::black_box;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use parrot_worklist::{Graph, Scheduler};
+use parrot_worklist::{Graph, Scheduler, WeightedGraph};
 
 use crate::mesh::delaunay::triangulate;
 use crate::network::{Network, Problem};
 use crate::quality::Quality;
-use crate::{independent_set, mesh, preflow, random_graph, refinement, search};
+use crate::{independent_set, kruskal, mesh, paths, preflow, random_graph, refinement, search};
 
 const SEED: u64 = 1;
 const MIN_ANGLE: f64 = 20.0;
@@ -26,12 +26,14 @@ pub struct Contender {
 }
 
 /// Each takes the number of nodes or points. Inputs are built when a contender first needs them.
-pub const APPLICATIONS: [(&str, Application); 5] = [
+pub const APPLICATIONS: [(&str, Application); 7] = [
     ("bfs", bfs),
     ("mis", mis),
     ("triangulate", delaunay),
     ("refine", refine),
     ("maxflow", maxflow),
+    ("sssp", sssp),
+    ("spanning_forest", spanning_forest),
 ];
 
 type Application = fn(u32) -> Vec<Contender>;
@@ -187,5 +189,30 @@ fn maxflow(size: u32) -> Vec<Contender> {
         move || crates::flow_graph(&problem()),
         move |graph| petgraph::algo::dinics(graph, 0.into(), (size - 1).into()),
     ));
+    all
+}
+
+fn sssp(size: u32) -> Vec<Contender> {
+    let graph = move || WeightedGraph::undirected(size, &random_graph::weighted_edges(size, SEED));
+    let mut all = schedulers(graph, |scheduler, graph| {
+        time(|| paths::shortest_paths(scheduler, graph, 0))
+    });
+    all.push(rival(
+        "petgraph",
+        move || crates::compressed_with_weights(&graph()),
+        |graph| petgraph::algo::dijkstra(graph, 0, None, |edge| *edge.weight()),
+    ));
+    all
+}
+
+fn spanning_forest(size: u32) -> Vec<Contender> {
+    let edges = move || random_graph::weighted_edges(size, SEED);
+    let mut all = schedulers(
+        move || (size, edges()),
+        |scheduler, (size, edges)| time(|| kruskal::spanning_forest(scheduler, *size, edges)),
+    );
+    all.push(rival("petgraph", edges, move |edges| {
+        crates::spanning_forest(size, edges)
+    }));
     all
 }

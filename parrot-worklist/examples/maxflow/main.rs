@@ -13,29 +13,26 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
-use graph_input::GraphInput;
 use network::{Network, Problem};
-use parrot_worklist::input::{ParseError, parse_graph};
+use parrot_worklist::input::{GraphFile, ParseError};
 
 /// Finds a maximum flow, and prints "s VALUE" and then "f FROM TO FLOW" for each arc.
 ///
-/// The input is a DIMACS file, an edge list or a Matrix Market file. Weights are capacities, 1 if
-/// there are none. In a symmetric format, each edge is two arcs.
+/// Weights are capacities, 1 if there are none. In a symmetric format, each edge is two arcs.
 #[derive(Parser)]
 #[command(name = "maxflow")]
 struct Arguments {
     #[command(flatten)]
-    common: cli::Common,
+    options: graph_input::GraphOptions,
     /// Where the flow starts [default: the file's source, or the lowest node]
     #[arg(long, value_name = "NODE")]
-    source: Option<u64>,
+    source: Option<String>,
     /// Where the flow ends [default: the file's sink, or the highest node]
     #[arg(long, value_name = "NODE")]
-    sink: Option<u64>,
+    sink: Option<String>,
 }
 
-fn parse(bytes: &[u8]) -> Result<(GraphInput, Problem), ParseError> {
-    let file = parse_graph(bytes)?;
+fn problem_in(file: &GraphFile) -> Result<Problem, ParseError> {
     let (mut arcs, mut capacities) = (file.edges().to_vec(), file.capacities()?);
     if file.is_symmetric() {
         arcs.extend(file.edges().iter().map(|&(from, to)| (to, from)));
@@ -44,40 +41,30 @@ fn parse(bytes: &[u8]) -> Result<(GraphInput, Problem), ParseError> {
     let node_count = file.node_count();
     let source = file.source().unwrap_or(0);
     let sink = file.sink().unwrap_or(node_count.saturating_sub(1));
-    Ok((
-        GraphInput::File(file),
-        Problem {
-            node_count,
-            arcs,
-            capacities,
-            source,
-            sink,
-        },
-    ))
-}
-
-fn generate(node_count: u32, seed: u64) -> (GraphInput, Problem) {
-    (
-        GraphInput::Generated { node_count },
-        Problem::random(node_count, seed),
-    )
+    Ok(Problem {
+        node_count,
+        arcs,
+        capacities,
+        source,
+        sink,
+    })
 }
 
 fn run(
     Arguments {
-        common,
+        options,
         source,
         sink,
     }: Arguments,
 ) -> cli::Outcome {
-    let (input, mut problem) = common.load(parse, generate)?;
+    let (input, mut problem) = options.load(problem_in, Problem::random)?;
     if problem.node_count < 2 {
         return Err("the graph has fewer than two nodes; a flow needs a source and a sink".into());
     }
-    problem.source = source.map_or(Ok(problem.source), |label| input.node("--source", label))?;
-    problem.sink = sink.map_or(Ok(problem.sink), |label| input.node("--sink", label))?;
+    problem.source = input.node("--source", source.as_deref(), problem.source)?;
+    problem.sink = input.node("--sink", sink.as_deref(), problem.sink)?;
     let (source, sink) = (input.label(problem.source), input.label(problem.sink));
-    if source == sink {
+    if problem.source == problem.sink {
         return Err(format!(
             "node {sink} is both source and sink; set --source or --sink"
         ));
@@ -96,7 +83,9 @@ fn run(
     cli::note(format_args!("source {source}, sink {sink}"));
 
     let network = Network::new(&problem);
-    let flow = common.run(|scheduler| preflow::maximum_flow(scheduler, &network))?;
+    let flow = options
+        .common
+        .run(|scheduler| preflow::maximum_flow(scheduler, &network))?;
     let flows = network.arc_flows(&problem, flow.residuals);
     cli::print(|out| {
         writeln!(out, "s {}", flow.value)?;

@@ -1,5 +1,8 @@
 //! What the command lines of all the examples have in common.
 
+#[path = "allocator.rs"]
+mod allocator;
+
 use std::fmt::Display;
 use std::io::{self, BufWriter, ErrorKind, Read, StdoutLock, Write};
 use std::path::PathBuf;

@@ -206,6 +206,12 @@ impl<T: Default + Send + Sync> Data for &mut Arena<T> {
         }
     }
 
+    unsafe fn renew(mut view: ArenaView<'static, T>, _: Internal) -> ArenaView<'static, T> {
+        // SAFETY: the view is valid, so its arena has not moved.
+        view.slots.len = unsafe { &*view.extent }.len.load(Relaxed);
+        view
+    }
+
     fn visit(&mut self, visitor: &mut impl FnMut(&mut dyn Upkeep), _: Internal) {
         visitor(*self);
     }

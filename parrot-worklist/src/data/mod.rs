@@ -2,11 +2,13 @@
 
 mod arena;
 mod array;
+mod reduction;
 mod view;
 
 pub use arena::Arena;
 pub(crate) use arena::Extent;
 pub use array::MarkedArray;
+pub use reduction::{Reduction, ReductionView};
 pub use view::{ArenaView, Owned, View};
 pub(crate) use view::{Brand, Mark};
 
@@ -38,15 +40,20 @@ pub trait Upkeep {
     fn make_room(&mut self) -> bool {
         false
     }
+    /// Starts a run that has at most this many lanes.
+    fn prepare(&mut self, _lanes: usize) {}
+    /// Ends a round in which this many lanes may have committed.
+    fn gather(&mut self, _lanes: usize) {}
 }
 
-/// The shared state of a run: `&mut MarkedArray<T>`, `&mut Arena<T>`, or a tuple of up to four
-/// of them, which may nest.
+/// The shared state of a run: `&mut MarkedArray<T>`, `&mut Arena<T>`, `&mut Reduction<T, V>`, or
+/// a tuple of up to four of them, which may nest.
 ///
 /// The run borrows the collections exclusively, and its operator receives [`Data::Views`] in their
 /// place. The trait cannot be implemented outside this crate.
 pub trait Data: Send {
-    /// A [`View`] for an array, an [`ArenaView`] for an arena, and a tuple of views for a tuple.
+    /// A [`View`] for an array, an [`ArenaView`] for an arena, a [`ReductionView`] for a reduction,
+    /// and a tuple of views for a tuple.
     type Views<'t>: Copy + Send + Sync;
 
     /// The views stay valid until `self` is next used.
@@ -55,6 +62,16 @@ pub trait Data: Send {
 
     #[doc(hidden)]
     fn rebrand<'t>(views: Self::Views<'static>, _: Internal) -> Self::Views<'t>;
+
+    /// Extends the views to the elements created since they were taken.
+    ///
+    /// # Safety
+    ///
+    /// They must be valid, and no other thread may be creating elements.
+    #[doc(hidden)]
+    unsafe fn renew(views: Self::Views<'static>, _: Internal) -> Self::Views<'static> {
+        views
+    }
 
     #[doc(hidden)]
     fn visit(&mut self, visitor: &mut impl FnMut(&mut dyn Upkeep), _: Internal);
@@ -71,6 +88,11 @@ macro_rules! impl_data_for_tuple {
 
             fn rebrand<'t>(views: Self::Views<'static>, key: Internal) -> Self::Views<'t> {
                 ($($part::rebrand(views.$field, key),)+)
+            }
+
+            unsafe fn renew(views: Self::Views<'static>, key: Internal) -> Self::Views<'static> {
+                // SAFETY: the caller's promise.
+                unsafe { ($($part::renew(views.$field, key),)+) }
             }
 
             fn visit(&mut self, visitor: &mut impl FnMut(&mut dyn Upkeep), key: Internal) {

@@ -15,7 +15,7 @@ pub(crate) type Brand<'t> = PhantomData<fn(&'t ()) -> &'t ()>;
 pub struct View<'t, T> {
     values: *mut T,
     marks: *const AtomicU32,
-    len: u32,
+    pub(super) len: u32,
     brand: Brand<'t>,
 }
 

@@ -1,10 +1,10 @@
 //! DIMACS files: a `p` line, then `a` or `e` lines for edges, `n` lines for nodes, and `c` comments.
 
+use super::declared::Declared;
 use super::error::quoted;
 use super::fields::Fields;
-use super::graph_file::Declared;
 use super::text::{self, Line};
-use super::{GraphFile, ParseError};
+use super::{GraphFile, GraphFormat, ParseError};
 
 fn kind(line: Line<'_>) -> Option<u8> {
     let word = line.words().next()?;
@@ -30,7 +30,7 @@ pub(super) fn parse(text: &str, problem: Line<'_>) -> Result<GraphFile, ParseErr
     }
     let nodes = header.whole(2, "the number of nodes")?;
     let edges = header.whole(3, "the number of edges")?;
-    let mut declared = Declared::new(text, problem, nodes, edges)?;
+    let mut declared = Declared::new(GraphFormat::Dimacs, text, problem, [nodes, edges])?;
     declared.file.symmetric = name != "sp" && name != "max";
 
     for line in text::filled_lines_after(text, problem.number) {

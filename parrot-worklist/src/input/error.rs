@@ -1,6 +1,8 @@
 use std::error::Error;
 use std::fmt;
 
+use super::GraphFormat;
+
 /// Why a file cannot be read. It prints as the line number, the cause and the remedy.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ParseError {
@@ -18,6 +20,17 @@ impl ParseError {
 
     pub(super) fn or_else(self, remedy: &str) -> Self {
         Self::new(self.line, format!("{}; or {remedy}", self.message))
+    }
+
+    /// Adds the remedy for a file that is in `format` after all.
+    pub(super) fn or_format(self, condition: &str, format: GraphFormat) -> Self {
+        self.or_else(&format!(
+            "if {condition}, choose --format {format} (in code, parse_graph_as)"
+        ))
+    }
+
+    pub(super) fn within(self, context: &str) -> Self {
+        Self::new(self.line, format!("{context} {}", self.message))
     }
 
     /// The line at fault, counting from 1. A fault of the whole file is put on its first line.

@@ -10,6 +10,31 @@ impl<'a> Line<'a> {
     pub fn fields(self) -> Fields<'a> {
         Fields::split(self, self.content, separator_of(self.content))
     }
+
+    /// Reads one of the line's fields as a count, a label or a capacity.
+    pub fn whole(self, field: &str, what: &str) -> Result<u64, ParseError> {
+        whole_number(field).ok_or_else(|| {
+            self.error(format!(
+                "{what} is {}; write a whole number from 0 to {}, in digits only, and use one \
+                 separator between fields",
+                quoted(field),
+                u64::MAX
+            ))
+        })
+    }
+
+    pub fn real(self, field: &str, what: &str) -> Result<f64, ParseError> {
+        let parsed = field
+            .parse()
+            .or_else(|_| field.replace('\u{2212}', "-").parse());
+        parsed
+            .ok()
+            .filter(|value: &f64| value.is_finite())
+            .ok_or_else(|| {
+                let field = quoted(field);
+                self.error(format!("{what} is {field}; write a number such as -1234.5"))
+            })
+    }
 }
 
 /// A semicolon if there is one, else a comma, else `None` for white space. With only one separator
@@ -83,33 +108,12 @@ impl<'a> Fields<'a> {
         self.get(column).ok_or_else(|| self.line.error(missing()))
     }
 
-    /// Reads a count, a label or a capacity.
     pub fn whole(&self, column: usize, what: &str) -> Result<u64, ParseError> {
-        let field = self.require(column, what)?;
-        whole_number(field).ok_or_else(|| {
-            self.line.error(format!(
-                "{what} is {}; write a whole number from 0 to {}, in digits only, and use one \
-                 separator between fields",
-                quoted(field),
-                u64::MAX
-            ))
-        })
+        self.line.whole(self.require(column, what)?, what)
     }
 
     pub fn real(&self, column: usize, what: &str) -> Result<f64, ParseError> {
-        let field = self.require(column, what)?;
-        let parsed = field
-            .parse()
-            .or_else(|_| field.replace('\u{2212}', "-").parse());
-        parsed
-            .ok()
-            .filter(|value: &f64| value.is_finite())
-            .ok_or_else(|| {
-                self.line.error(format!(
-                    "{what} is {}; write a number such as -1234.5",
-                    quoted(field)
-                ))
-            })
+        self.line.real(self.require(column, what)?, what)
     }
 }
 

@@ -1,36 +1,61 @@
-use super::ParseError;
-use super::fields::Fields;
-use super::text::Line;
+use std::borrow::Cow;
+
+use super::weights::Weights;
+use super::{GraphFormat, ParseError};
 
 /// Of nodes and of edges. Both directions of every edge then fit in a `Graph`.
 pub(super) const MAX_COUNT: u64 = i32::MAX as u64;
-/// A node without edges takes no room in a file but does in memory, so a header may declare only
-/// this many more nodes than the file has bytes.
-const UNLISTED_NODES: u64 = 1 << 24;
+
+pub(super) fn checked_count(count: usize) -> Result<u32, ParseError> {
+    if count as u64 > MAX_COUNT {
+        let message = format!("the graph has more than {MAX_COUNT} nodes or edges; split it");
+        return Err(ParseError::new(1, message));
+    }
+    Ok(count as u32)
+}
+
+/// What a file calls its nodes, in rising order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Labels {
+    /// This number and those after it.
+    From(u64),
+    Numbers(Vec<u64>),
+    Names(Vec<Box<str>>),
+}
 
 /// The contents of a graph file, with its nodes numbered from 0 in the order of their labels.
 ///
 /// Pass [`node_count`](Self::node_count) and [`edges`](Self::edges) to a constructor of
-/// [`Graph`](crate::Graph).
+/// [`Graph`](crate::Graph), or [`weighted_edges`](Self::weighted_edges) to one of
+/// [`WeightedGraph`](crate::WeightedGraph).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GraphFile {
     pub(super) node_count: u32,
-    /// In rising order. `None` stands for 1, 2, 3 and so on.
-    pub(super) labels: Option<Vec<u64>>,
+    pub(super) format: GraphFormat,
+    pub(super) labels: Labels,
     pub(super) edges: Vec<(u32, u32)>,
-    pub(super) capacities: Capacities,
+    pub(super) weights: Weights,
+    /// `weights_per_node` for each node.
+    pub(super) node_weights: Vec<u64>,
+    pub(super) weights_per_node: usize,
     pub(super) symmetric: bool,
     pub(super) source: Option<u32>,
     pub(super) sink: Option<u32>,
 }
 
 impl GraphFile {
+    /// The format that the file was read in.
+    pub fn format(&self) -> GraphFormat {
+        self.format
+    }
+
     /// The number of nodes: those that the header declares, or that an edge list mentions.
     pub fn node_count(&self) -> u32 {
         self.node_count
     }
 
-    /// The edges in the file's order, with any repeats and self-loops.
+    /// The edges in the file's order, with any repeats and self-loops. An edge that a METIS file
+    /// lists at both ends is here once.
     pub fn edges(&self) -> &[(u32, u32)] {
         &self.edges
     }
@@ -42,11 +67,38 @@ impl GraphFile {
     /// If a weight is negative, fractional, or given for only some edges. Such a file is still a
     /// good graph, which is why reading it did not fail.
     pub fn capacities(&self) -> Result<Vec<u64>, ParseError> {
-        match &self.capacities {
-            Capacities::Unknown | Capacities::Absent => Ok(vec![1; self.edges.len()]),
-            Capacities::Given(capacities) => Ok(capacities.clone()),
-            Capacities::Unusable(error) => Err(error.clone()),
-        }
+        let given = self.weights.capacities.values()?;
+        Ok(given.map_or_else(|| vec![1; self.edges.len()], Vec::from))
+    }
+
+    /// The edges, each with its weight, or with 1 if the file has no weights.
+    ///
+    /// # Errors
+    ///
+    /// If a weight is not a finite number, or is given for only some edges.
+    ///
+    /// ```
+    /// let file = parrot_worklist::input::parse_graph(b"from,to,length\nYork,Hull,61.5\n")?;
+    /// assert_eq!(file.weighted_edges()?, [(1, 0, 61.5)]);
+    /// assert_eq!((file.name(0), file.node_named("York")), ("Hull".into(), Some(1)));
+    /// # Ok::<(), parrot_worklist::input::ParseError>(())
+    /// ```
+    pub fn weighted_edges(&self) -> Result<Vec<(u32, u32, f64)>, ParseError> {
+        let given = self.weights.reals.values()?;
+        let weight = |edge: usize| given.map_or(1.0, |bits| f64::from_bits(bits[edge]));
+        let edges = self.edges.iter().enumerate();
+        Ok(edges
+            .map(|(edge, &(from, to))| (from, to, weight(edge)))
+            .collect())
+    }
+
+    /// The weights that a METIS file gives `node`. Other formats give none.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such node.
+    pub fn node_weights(&self, node: u32) -> &[u64] {
+        &self.node_weights[self.checked(node) * self.weights_per_node..][..self.weights_per_node]
     }
 
     /// Whether the format says that each edge stands for both directions.
@@ -64,145 +116,70 @@ impl GraphFile {
         self.sink
     }
 
-    /// What the file calls `node`.
+    /// The number that the file calls `node`. Named nodes count from 1, and have a
+    /// [`name`](Self::name).
     ///
     /// # Panics
     ///
     /// If there is no such node.
     pub fn label(&self, node: u32) -> u64 {
-        assert!(
-            node < self.node_count,
-            "no node {node} among {}",
-            self.node_count
-        );
-        self.labels
-            .as_ref()
-            .map_or(u64::from(node) + 1, |labels| labels[node as usize])
-    }
-
-    /// The node that the file calls `label`, if there is one.
-    pub fn node(&self, label: u64) -> Option<u32> {
+        let node = self.checked(node);
         match &self.labels {
-            Some(labels) => labels.binary_search(&label).ok().map(|node| node as u32),
-            None => (1..=self.node_count.into())
-                .contains(&label)
-                .then(|| label as u32 - 1),
+            Labels::From(first) => first + node as u64,
+            Labels::Numbers(labels) => labels[node],
+            Labels::Names(_) => 1 + node as u64,
         }
     }
 
-    pub(super) fn without_edges(node_count: u32) -> Self {
+    /// The node with this [`label`](Self::label), if there is one.
+    pub fn node(&self, label: u64) -> Option<u32> {
+        let node = match &self.labels {
+            Labels::From(first) => label.checked_sub(*first)?,
+            Labels::Numbers(labels) => labels.binary_search(&label).ok()? as u64,
+            Labels::Names(_) => label.checked_sub(1)?,
+        };
+        (node < self.node_count.into()).then_some(node as u32)
+    }
+
+    /// What the file calls `node`, be it a name or a number.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such node.
+    pub fn name(&self, node: u32) -> Cow<'_, str> {
+        match &self.labels {
+            Labels::Names(names) => Cow::Borrowed(&names[self.checked(node)]),
+            _ => self.label(node).to_string().into(),
+        }
+    }
+
+    /// The node with this [`name`](Self::name), if there is one.
+    pub fn node_named(&self, name: &str) -> Option<u32> {
+        let Labels::Names(names) = &self.labels else {
+            return self.node(name.parse().ok()?);
+        };
+        let found = names.binary_search_by(|other| (**other).cmp(name));
+        found.ok().map(|node| node as u32)
+    }
+
+    fn checked(&self, node: u32) -> usize {
+        let count = self.node_count;
+        assert!(node < count, "no node {node} among {count}");
+        node as usize
+    }
+
+    pub(super) fn without_edges(format: GraphFormat, node_count: u32, labels: Labels) -> Self {
         Self {
             node_count,
-            labels: None,
+            format,
+            labels,
             edges: Vec::new(),
-            capacities: Capacities::Unknown,
+            weights: Weights::default(),
+            node_weights: Vec::new(),
+            weights_per_node: 0,
             symmetric: false,
             source: None,
             sink: None,
         }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Capacities {
-    Unknown,
-    Absent,
-    Given(Vec<u64>),
-    Unusable(ParseError),
-}
-
-impl Capacities {
-    /// Takes note of the next edge's weight, or of its absence.
-    pub fn record(&mut self, fields: &Fields<'_>, column: usize) {
-        let present = fields.count > column;
-        if let Self::Unknown = self {
-            *self = if present {
-                Self::Given(Vec::new())
-            } else {
-                Self::Absent
-            };
-        }
-        match self {
-            Self::Given(capacities) => match fields.whole(column, "the capacity") {
-                Ok(capacity) => capacities.push(capacity),
-                Err(error) => *self = Self::Unusable(error),
-            },
-            Self::Absent if present => {
-                let message = "this edge has a capacity and earlier ones have none; give each one";
-                *self = Self::Unusable(fields.line.error(message));
-            }
-            _ => {}
-        }
-    }
-}
-
-/// A file that declares its size and numbers its nodes from 1, while it is being read.
-pub(super) struct Declared<'a> {
-    pub file: GraphFile,
-    header: Line<'a>,
-    edge_count: u64,
-}
-
-impl<'a> Declared<'a> {
-    /// Refuses sizes that `text` cannot account for. Even so, nothing is allocated on their word.
-    pub fn new(text: &str, header: Line<'a>, nodes: u64, edges: u64) -> Result<Self, ParseError> {
-        let bytes = text.len() as u64;
-        let limits = [
-            (nodes, "nodes", bytes + UNLISTED_NODES),
-            (edges, "edges", bytes),
-        ];
-        for (count, what, limit) in limits {
-            let limit = limit.min(MAX_COUNT);
-            if count > limit {
-                return Err(header.error(format!(
-                    "the header declares {count} {what}, and the limit for a file of this size is \
-                     {limit}; correct the header, or check that the file is complete"
-                )));
-            }
-        }
-        Ok(Self {
-            file: GraphFile::without_edges(nodes as u32),
-            header,
-            edge_count: edges,
-        })
-    }
-
-    pub fn node(&self, fields: &Fields<'_>, column: usize, what: &str) -> Result<u32, ParseError> {
-        let (label, count) = (fields.whole(column, what)?, self.file.node_count);
-        self.file.node(label).ok_or_else(|| {
-            fields.line.error(format!(
-                "{what} is {label}, and the header declares {count} nodes; number them from 1 to \
-                 {count}, or correct the header"
-            ))
-        })
-    }
-
-    /// Reads an edge whose two nodes and optional weight start at `column`.
-    pub fn push_edge(&mut self, fields: &Fields<'_>, column: usize) -> Result<(), ParseError> {
-        if self.file.edges.len() as u64 == self.edge_count {
-            return Err(fields.line.error(format!(
-                "there are more edges than the {} that line {} declares; correct the header",
-                self.edge_count, self.header.number
-            )));
-        }
-        let from = self.node(fields, column, "the first node")?;
-        let to = self.node(fields, column + 1, "the second node")?;
-        if fields.count > column + 2 {
-            fields.real(column + 2, "the weight")?;
-        }
-        self.file.edges.push((from, to));
-        self.file.capacities.record(fields, column + 2);
-        Ok(())
-    }
-
-    pub fn finish(self) -> Result<GraphFile, ParseError> {
-        let (declared, found) = (self.edge_count, self.file.edges.len());
-        if found as u64 != declared {
-            return Err(self.header.error(format!(
-                "the header declares {declared} edges and the file has {found}; check that the \
-                 file is complete, or correct the header"
-            )));
-        }
-        Ok(self.file)
     }
 }

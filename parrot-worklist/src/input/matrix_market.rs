@@ -1,9 +1,10 @@
 //! Matrix Market files: a square matrix in coordinate form, each stored entry being an edge.
 
+use super::declared::Declared;
 use super::error::quoted;
-use super::graph_file::Declared;
 use super::text::{self, Line};
-use super::{GraphFile, ParseError};
+use super::weights::Column;
+use super::{GraphFile, GraphFormat, ParseError};
 
 fn banner_words(line: Line<'_>) -> impl Iterator<Item = &str> {
     let is_separator = |c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"');
@@ -50,12 +51,13 @@ pub(super) fn parse(text: &str, banner: Line<'_>) -> Result<GraphFile, ParseErro
         let message = format!("the matrix is {rows} by {columns}; a graph needs a square one");
         return Err(size.line.error(message));
     }
-    let mut declared = Declared::new(
-        text,
-        size.line,
-        rows,
-        size.whole(2, "the number of entries")?,
-    )?;
+    let entries = size.whole(2, "the number of entries")?;
+    let mut declared = Declared::new(GraphFormat::MatrixMarket, text, size.line, [rows, entries])?;
+    if values == "complex" || symmetry == "skew-symmetric" {
+        let message = "a complex or skew-symmetric matrix has no one weight for an edge; save it \
+                       as real, and general or symmetric";
+        declared.file.weights.reals = Column::Unusable(banner.error(message));
+    }
     declared.file.symmetric = symmetry != "general";
     for line in lines {
         let fields = line.fields();

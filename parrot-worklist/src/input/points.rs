@@ -2,6 +2,7 @@ use std::ops::RangeInclusive;
 
 use super::ParseError;
 use super::fields::Fields;
+use super::heading::Heading;
 use super::table::Table;
 use super::text;
 
@@ -25,7 +26,10 @@ const MAGNITUDES: RangeInclusive<f64> = 1e-40..=1e40;
 /// ```
 pub fn parse_points(bytes: &[u8]) -> Result<Vec<[f64; 2]>, ParseError> {
     let text = text::decode(bytes)?;
-    let table = Table::new(&text, [&["x"], &["y"]]);
+    let table = Table::new(&text, |fields| {
+        let heading = Heading::new(fields);
+        Some([heading.find("x")?, heading.find("y")?])
+    });
     let mut rows = table.rows().peekable();
     let declared = match rows.next_if(|row| row.count == 1 && row.line.starts_as_data()) {
         Some(row) => Some((row.line, declared_count(&row, text.len())?)),

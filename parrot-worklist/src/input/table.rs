@@ -1,7 +1,7 @@
 //! Files without a header of their own: telling titles and a heading from the rows of data.
 
 use super::ParseError;
-use super::fields::{Fields, KEPT_FIELDS, separator_of};
+use super::fields::{Fields, separator_of};
 use super::text::{self, Line, looks_numeric};
 
 /// A line is a heading only if one of the next few fits it.
@@ -11,7 +11,7 @@ pub(super) struct Table<'a> {
     text: &'a str,
     /// The number of the last line before the rows.
     preamble: usize,
-    heading: Option<Fields<'a>>,
+    pub heading: Option<Fields<'a>>,
     /// The heading's, unless that is spaces.
     separator: Option<char>,
     /// Where the two columns that every row needs are.
@@ -19,8 +19,8 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// `names` lists what a heading may call each of the two required columns.
-    pub fn new(text: &'a str, names: [&[&str]; 2]) -> Self {
+    /// `find` gives the two required columns, if a line is a heading that names them.
+    pub fn new(text: &'a str, find: impl Fn(&Fields<'_>) -> Option<[usize; 2]>) -> Self {
         let mut table = Self {
             text,
             preamble: 0,
@@ -32,7 +32,7 @@ impl<'a> Table<'a> {
         while let Some(line) = lines.next().filter(|&line| !is_row(line)) {
             table.preamble = line.number;
             let heading = line.fields();
-            let [Some(first), Some(second)] = names.map(|names| find(&heading, names)) else {
+            let Some([first, second]) = find(&heading) else {
                 continue;
             };
             // A title such as "x and y in metres" is no heading.
@@ -56,11 +56,6 @@ impl<'a> Table<'a> {
             }
         }
         table
-    }
-
-    /// The column that the heading gives one of these names.
-    pub fn column(&self, names: &[&str]) -> Option<usize> {
-        find(self.heading.as_ref()?, names)
     }
 
     pub fn width(&self) -> Option<usize> {
@@ -115,14 +110,4 @@ impl<'a> Table<'a> {
 /// A line with one word before several numbers is a damaged row more likely than a title.
 fn is_row(line: Line<'_>) -> bool {
     line.starts_as_data() || line.words().count() > 2 && line.words().skip(1).all(looks_numeric)
-}
-
-/// Case, punctuation and a unit in brackets do not count: `Node_1` is `node1`, and `X (m)` is `x`.
-fn find(heading: &Fields<'_>, names: &[&str]) -> Option<usize> {
-    let matches = |field: &str| {
-        let name = field.chars().take_while(|c| !matches!(c, '(' | '['));
-        let name = String::from_iter(name.filter(|c| c.is_alphanumeric()));
-        names.iter().any(|known| known.eq_ignore_ascii_case(&name))
-    };
-    (0..KEPT_FIELDS).find(|&column| heading.get(column).is_some_and(matches))
 }

@@ -6,7 +6,8 @@ use super::ParseError;
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 /// They look like comments, and stand where a value should.
-const SPREADSHEET_ERRORS: [&str; 6] = ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"];
+pub(super) const SPREADSHEET_ERRORS: [&str; 6] =
+    ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"];
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {

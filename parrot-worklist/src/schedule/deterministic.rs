@@ -93,7 +93,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             list_ids(lane.share.clone(), &mut ids);
             let first_mark = highest - lane.share.start as u32;
             // SAFETY: the views last for the round, and nothing writes in this phase. The
-            // continuations are gone when the round ends, or `advance` unwinds.
+            // continuations are gone when the round ends, or the run unwinds.
             unsafe { lane.inspect::<D>(operator, tasks, views, &ids, first_mark) };
             lane.ids = ids;
             // SAFETY: the log is this round's.
@@ -131,7 +131,8 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         // A new element's index depends on which earlier tasks won, so all must be selected first.
         self.lanes.each(select);
         // SAFETY: the logs are this round's, and no other thread is at work.
-        let granted = unsafe { claim_all(self.lanes.active(), |lane| &mut lane.workspace.log) };
+        let granted =
+            unsafe { claim_all(self.lanes.active(), |lane| &mut lane.workspace.log.requests) };
         if granted {
             self.lanes.each(commit);
         } else {
@@ -161,6 +162,7 @@ impl<Task> Lane<Task> {
         ids: &[u32],
         first_mark: u32,
     ) {
+        let isolation = Isolation::Deferred { keeps_reads: false };
         let mut kept = Cursor::default();
         for (&id, rank) in ids.iter().zip(0..) {
             let ticket = Ticket {
@@ -169,7 +171,7 @@ impl<Task> Lane<Task> {
             };
             let waiting = self.workspace.suspended.len();
             // SAFETY: the caller's promise.
-            unsafe { self.attempt(operator, tasks, views, Isolation::Deferred, ticket) };
+            unsafe { self.attempt(operator, tasks, views, isolation, ticket) };
             if self.workspace.suspended.len() == waiting {
                 self.workspace.log.truncate(kept);
             } else {

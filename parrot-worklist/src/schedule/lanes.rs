@@ -36,21 +36,24 @@ pub(super) struct Lane<Task> {
     pub raised: Span,
     /// Room for the logged reads whose marks were raised: a position in the log, and the mark.
     pub contested: Vec<(usize, u32)>,
+    /// In an ordered round, where each task's reads end in the log.
+    pub read_ends: Vec<usize>,
     nanos_per_task: f64,
 }
 
 impl<Task> Lane<Task> {
-    fn new(number: usize) -> Self {
+    pub fn new(number: usize) -> Self {
         Self {
             number: number as u32,
             share: 0..0,
             ids: Vec::new(),
             untried: 0..0,
-            workspace: Workspace::new(),
+            workspace: Workspace::new(number as u32),
             losers: Vec::new(),
             near_losses: 0,
             raised: Span::EMPTY,
             contested: Vec::new(),
+            read_ends: Vec::new(),
             // Until they have been timed, tasks may be long.
             nanos_per_task: f64::INFINITY,
         }
@@ -84,7 +87,7 @@ impl<Task> Lane<Task> {
 pub(super) struct Lanes<Task> {
     lanes: Vec<Lane<Task>>,
     active: usize,
-    most: usize,
+    pub most: usize,
     /// Formed when a phase first needs it.
     team: Option<Team>,
 }

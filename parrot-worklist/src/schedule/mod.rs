@@ -1,7 +1,10 @@
-//! The three schedulers. Each runs one generation of tasks and collects the next.
+//! The three schedulers, each of which runs one generation of tasks, and the ordered loop.
 
+mod buckets;
 mod deterministic;
 mod lanes;
+mod ordered;
+mod rank;
 mod select;
 mod sequential;
 mod speculative;
@@ -11,21 +14,21 @@ mod window;
 
 use std::marker::PhantomData;
 
-use crate::data::Data;
+use crate::data::{Data, INTERNAL};
 use crate::task::{Child, Operator};
 use crate::{Scheduler, Stats};
 use lanes::Lanes;
+pub(crate) use rank::Rules;
 use window::Window;
 
-/// The caller's rule for a task's id.
-pub(crate) type IdRule<'a, Task> = dyn Fn(&Task) -> u32 + Send + Sync + 'a;
-
 /// The state of one call of `for_each`.
+///
+/// After a panic it must be dropped before the tasks, which continuations may borrow.
 pub(crate) struct Run<'run, 'env, Task, D, F> {
     scheduler: Scheduler,
     data: &'run mut D,
     operator: &'run F,
-    id_rule: Option<&'run IdRule<'run, Task>>,
+    rules: &'run Rules<'run, Task>,
     lanes: Lanes<Task>,
     window: Window,
     /// The next generation, in the order of the commits that made it.
@@ -44,14 +47,16 @@ where
         scheduler: Scheduler,
         data: &'run mut D,
         operator: &'run F,
-        id_rule: Option<&'run IdRule<'run, Task>>,
+        rules: &'run Rules<'run, Task>,
     ) -> Self {
+        let lanes = Lanes::new();
+        data.visit(&mut |store| store.prepare(lanes.most), INTERNAL);
         Self {
             scheduler,
             data,
             operator,
-            id_rule,
-            lanes: Lanes::new(),
+            rules,
+            lanes,
             window: Window::new(),
             children: Vec::new(),
             stats: Stats::default(),
@@ -59,10 +64,20 @@ where
         }
     }
 
-    /// Runs all of `tasks` and replaces them with the tasks that they created.
-    ///
-    /// If this panics, `self` must be dropped before `tasks`, which continuations may borrow.
-    pub fn advance(&mut self, tasks: &mut Vec<Task>) {
+    /// Runs generations until `limit` tasks have committed, and leaves the rest in `tasks`.
+    pub fn run_generations(&mut self, tasks: &mut Vec<Task>, limit: u64) {
+        if let Some(priority) = &self.rules.priority {
+            return self.run_by_priority(tasks, priority, limit);
+        }
+        while !tasks.is_empty() && self.stats.commits < limit {
+            self.run_generation(tasks);
+            self.sort_children();
+            tasks.clear();
+            tasks.extend(self.children.drain(..).map(|(_, task)| task));
+        }
+    }
+
+    fn run_generation(&mut self, tasks: &[Task]) {
         let count = u32::try_from(tasks.len()).expect("a generation holds fewer than 2^32 tasks");
         let all = Pending::All(count);
         match self.scheduler {
@@ -71,38 +86,30 @@ where
             Scheduler::Sequential => self.run_sequentially(tasks, &all),
         }
         self.stats.commits += u64::from(count);
-
-        // Speculation promises no order, so it sorts only for the locality of the caller's ids.
-        if self.id_rule.is_some() || self.scheduler == Scheduler::Deterministic {
-            sort_by_id(&mut self.children);
-        }
-        tasks.clear();
-        tasks.extend(self.children.drain(..).map(|(_, task)| task));
     }
 
-    /// Moves the lanes' new tasks to the next generation, and their losers to `losers`.
-    fn collect(&mut self, losers: &mut Vec<u32>) {
-        for lane in self.lanes.active() {
-            losers.append(&mut lane.losers);
-            let born = &mut lane.workspace.children;
-            match self.id_rule {
-                Some(id) => self
-                    .children
-                    .extend(born.drain(..).map(|(_, task)| (id(&task), task))),
-                None => self.children.append(born),
+    fn sort_children(&mut self) {
+        if let Some(id) = &self.rules.id {
+            for (key, child) in &mut self.children {
+                *key = id(child);
             }
+        } else if self.scheduler != Scheduler::Deterministic {
+            // They are in order already, or the scheduler promises none.
+            return;
         }
+        rank::sort_keyed(&mut self.children);
     }
-}
 
-/// The sort is stable, which keeps the children of one parent in their order of birth.
-pub(crate) fn sort_by_id<Task>(tasks: &mut [Child<Task>]) {
-    /// Below this, a radix sort spends longer on its counters than on the tasks.
-    const RADIX_SORT_FROM: usize = 256;
-    if tasks.len() < RADIX_SORT_FROM {
-        tasks.sort_by_key(|&(id, _)| id);
-    } else if !tasks.is_sorted_by_key(|&(id, _)| id) {
-        radsort::sort_by_key(tasks, |&(id, _)| id);
+    /// Ends a round: takes the lanes' new tasks and reduced values, and moves their losers to
+    /// `losers`.
+    fn collect(&mut self, losers: &mut Vec<u32>) {
+        let lanes = self.lanes.active();
+        self.data
+            .visit(&mut |store| store.gather(lanes.len()), INTERNAL);
+        for lane in lanes {
+            losers.append(&mut lane.losers);
+            self.children.append(&mut lane.workspace.outbox.children);
+        }
     }
 }
 

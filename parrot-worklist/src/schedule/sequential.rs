@@ -1,7 +1,7 @@
 //! One task after another, in the order of their ids, without marks.
 
 use super::{Pending, Run};
-use crate::data::{self, Data, FREE, INTERNAL, Reach};
+use crate::data::{self, Data, INTERNAL, Reach};
 use crate::task::{Cursor, Isolation, Operator, Ticket};
 
 impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
@@ -10,10 +10,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         self.lanes.undivided(pending.len());
         self.lanes.first_timed(|lane| {
             for position in lane.share.clone() {
-                let ticket = Ticket {
-                    id: pending.id(position),
-                    mark: FREE,
-                };
+                let ticket = Ticket::unmarked(pending.id(position) as usize);
                 loop {
                     let views = data.views(Reach::Elements, INTERNAL);
                     // SAFETY: the views are new, the log is empty, and no other task runs.

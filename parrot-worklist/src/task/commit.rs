@@ -4,8 +4,8 @@ use std::ops::{Index, IndexMut, Range};
 use std::sync::atomic::Ordering::Release;
 
 use super::log::Request;
-use super::{Child, Cursor, Growth, Log};
-use crate::data::{Brand, FREE, Mark, Owned, View};
+use super::{Cursor, Growth, Log, Outbox};
+use crate::data::{Brand, FREE, Mark, Owned, ReductionView, View};
 
 /// A task past its failsafe point: it can write to what it acquired and create tasks.
 ///
@@ -16,7 +16,7 @@ pub struct Commit<'t, Task> {
     /// The whole lane's, because a `Growth` holds a position among them.
     requests: &'t [Request],
     id: u32,
-    children: &'t mut Vec<Child<Task>>,
+    outbox: &'t mut Outbox<Task>,
     brand: Brand<'t>,
 }
 
@@ -32,7 +32,7 @@ impl<'t, Task> Commit<'t, Task> {
         log: &'t Log,
         span: Range<Cursor>,
         id: u32,
-        children: &'t mut Vec<Child<Task>>,
+        outbox: &'t mut Outbox<Task>,
         work: impl FnOnce(&mut Self),
     ) {
         let writes = &log.writes[span.start.writes..span.end.writes];
@@ -40,7 +40,7 @@ impl<'t, Task> Commit<'t, Task> {
             writes,
             requests: &log.requests,
             id,
-            children,
+            outbox,
             brand: PhantomData,
         });
         for request in &log.requests[span.start.requests..span.end.requests] {
@@ -51,10 +51,19 @@ impl<'t, Task> Commit<'t, Task> {
         }
     }
 
-    /// Creates a task. It runs in the next generation, after every task of this one.
+    /// Creates a task. It runs after every task of this generation, or in an
+    /// [ordered loop](crate::Worklist::in_order) when its turn comes.
     #[inline]
     pub fn push(&mut self, task: Task) {
-        self.children.push((self.id, task));
+        self.outbox.children.push((self.id, task));
+    }
+
+    /// Adds a value to a [`Reduction`](crate::Reduction). This conflicts with no other task.
+    #[inline]
+    pub fn add<T, V>(&mut self, reduction: ReductionView<'t, T, V>, value: V) {
+        // SAFETY: the brand shows that the view is valid and this run's, and the outbox's lane is
+        // this thread's while it is borrowed.
+        unsafe { reduction.add(self.outbox.lane, value) }
     }
 
     /// The elements of one collection that this task acquired, in order, once for each call of

@@ -4,11 +4,12 @@
 //! is stored without its type, beside a function that knows it.
 
 use std::mem::ManuallyDrop;
+use std::ops::Range;
 use std::ptr::NonNull;
 
 use bumpalo::Bump;
 
-use super::Commit;
+use super::{Commit, Cursor, Log, Outbox};
 
 pub(crate) struct Continuation {
     closure: NonNull<()>,
@@ -21,7 +22,7 @@ unsafe impl Send for Continuation {}
 impl Continuation {
     /// # Safety
     ///
-    /// The result must be resumed or dropped before `storage` is reset, and while the task and the
+    /// The result must be run or dropped before `storage` is reset, and while the task and the
     /// environment that `'t` stands for are alive.
     #[inline]
     pub(super) unsafe fn new<'t, Task: 't, F>(storage: &Bump, closure: F) -> Self
@@ -36,18 +37,28 @@ impl Continuation {
 
     /// # Safety
     ///
-    /// `commit` must be for the attempt that made this continuation.
+    /// As for `Commit::run`, with the log, the span and the `Task` of the attempt that made this.
     #[inline]
-    pub(super) unsafe fn resume<Task>(self, commit: &mut Commit<'_, Task>) {
+    pub(super) unsafe fn run<Task>(
+        self,
+        log: &Log,
+        span: Range<Cursor>,
+        id: u32,
+        outbox: &mut Outbox<Task>,
+    ) {
         let this = ManuallyDrop::new(self);
-        // SAFETY: the closure is still there, and `ManuallyDrop` prevents a second use.
-        unsafe { (this.consume)(this.closure, Some(NonNull::from(commit).cast())) }
+        let work = |commit: &mut Commit<'_, Task>| {
+            // SAFETY: the closure is still there, and `ManuallyDrop` prevents a second use.
+            unsafe { (this.consume)(this.closure, Some(NonNull::from(commit).cast())) }
+        };
+        // SAFETY: the caller's promise.
+        unsafe { Commit::run(log, span, id, outbox, work) }
     }
 }
 
 impl Drop for Continuation {
     fn drop(&mut self) {
-        // SAFETY: `resume` was not called, so the closure is still there.
+        // SAFETY: `run` was not called, so the closure is still there.
         unsafe { (self.consume)(self.closure, None) }
     }
 }

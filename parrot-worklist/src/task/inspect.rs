@@ -71,7 +71,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         let view = view.into();
         let mark = view.mark(index);
         match self.isolation {
-            Isolation::Deferred => {
+            Isolation::Deferred { .. } => {
                 let log = &mut self.workspace.borrow_mut().log;
                 // SAFETY: the tail is the latest, and the only way to the reads.
                 self.tail.set(unsafe { self.tail.get().push(log, mark) });
@@ -148,13 +148,13 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         let ready = self.verdict()?;
         let Workspace {
             log,
-            children,
+            outbox,
             out_of_room,
             suspended,
             closures,
         } = self.workspace.into_inner();
         let ticket = self.ticket;
-        if let Isolation::Deferred = self.isolation {
+        if let Isolation::Deferred { .. } = self.isolation {
             // SAFETY: as in `read`.
             unsafe { self.tail.get().keep(log) };
             // Filling in the continuation afterwards spares the entry a copy through the stack.
@@ -175,14 +175,14 @@ impl<'t, Task> Inspect<'t, '_, Task> {
                 _ => None,
             };
             // SAFETY: the views are valid, and this task is alone or holds the lock.
-            if !unsafe { claim_all(std::slice::from_mut(log), |log| log) } {
+            if !unsafe { claim_all(std::slice::from_mut(log), |log| &mut log.requests) } {
                 *out_of_room = true;
                 return Err(Conflict(PhantomData));
             }
         }
         // SAFETY: the task is alone or holds every mark, its growth is claimed, and consuming
         // `self` has ended its reads.
-        unsafe { Commit::run(log, Cursor::default()..log.end(), ticket.id, children, work) };
+        unsafe { Commit::run(log, Cursor::default()..log.end(), ticket.id, outbox, work) };
         Ok(ready)
     }
 
@@ -193,6 +193,10 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     /// If the operator ignored an earlier [`Conflict`].
     #[inline]
     pub fn finish(self) -> Step<'t> {
+        if let Isolation::Deferred { keeps_reads: true } = self.isolation {
+            // SAFETY: as in `read`.
+            unsafe { self.tail.get().keep(&mut self.workspace.borrow_mut().log) };
+        }
         self.verdict()
     }
 

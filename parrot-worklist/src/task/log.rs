@@ -163,24 +163,20 @@ impl Log {
 ///
 /// The requests' views must still be valid, and no other thread may be claiming.
 #[inline]
-pub(crate) unsafe fn claim_all<L>(logs: &mut [L], log_of: impl Fn(&mut L) -> &mut Log) -> bool {
+pub(crate) unsafe fn claim_all<L>(
+    logs: &mut [L],
+    requests_of: impl Fn(&mut L) -> &mut [Request],
+) -> bool {
     let mut claimed = 0;
-    let granted = logs
-        .iter_mut()
-        .flat_map(|log| &mut log_of(log).requests)
-        .all(|request| {
-            // SAFETY: the view is valid, so its arena has not moved.
-            let first = unsafe { &*request.extent }.claim(request.count);
-            request.first = first.unwrap_or(0);
-            claimed += usize::from(first.is_some());
-            first.is_some()
-        });
+    let granted = logs.iter_mut().flat_map(&requests_of).all(|request| {
+        // SAFETY: the view is valid, so its arena has not moved.
+        let first = unsafe { &*request.extent }.claim(request.count);
+        request.first = first.unwrap_or(0);
+        claimed += usize::from(first.is_some());
+        first.is_some()
+    });
     if !granted {
-        for request in logs
-            .iter_mut()
-            .flat_map(|log| &log_of(log).requests)
-            .take(claimed)
-        {
+        for request in logs.iter_mut().flat_map(&requests_of).take(claimed) {
             // SAFETY: as above.
             unsafe { &*request.extent }.unclaim(request.count);
         }

@@ -14,7 +14,7 @@ use std::sync::Mutex;
 
 use bumpalo::Bump;
 
-use crate::data::{ArenaView, Brand, Data};
+use crate::data::{ArenaView, Brand, Data, FREE, Mark};
 pub use commit::Commit;
 use continuation::Continuation;
 pub use inspect::Inspect;
@@ -66,7 +66,10 @@ pub(crate) enum Isolation<'a> {
         growth_lock: &'a Mutex<()>,
     },
     /// Nothing writes during inspection, and the commit waits for the scheduler's verdict.
-    Deferred,
+    Deferred {
+        /// Whether the log keeps the reads of a task that ends without a commit.
+        keeps_reads: bool,
+    },
 }
 
 /// Who an attempt is for.
@@ -78,8 +81,26 @@ pub(crate) struct Ticket {
     pub mark: u32,
 }
 
+impl Ticket {
+    /// For an attempt that takes and raises no marks.
+    #[inline]
+    pub fn unmarked(position: usize) -> Self {
+        Self {
+            id: position as u32,
+            mark: FREE,
+        }
+    }
+}
+
 /// A new task, with the key by which the next generation is sorted.
 pub(crate) type Child<Task> = (u32, Task);
+
+/// Where commits put what they create.
+pub(crate) struct Outbox<Task> {
+    pub children: Vec<Child<Task>>,
+    /// The lane for which they add to reductions. No two outboxes in use at once share one.
+    lane: u32,
+}
 
 /// A task that waits at its failsafe point.
 pub(crate) struct Suspended {
@@ -93,7 +114,7 @@ pub(crate) struct Suspended {
 /// Everything that the attempts of one lane leave behind.
 pub(crate) struct Workspace<Task> {
     pub log: Log,
-    pub children: Vec<Child<Task>>,
+    pub outbox: Outbox<Task>,
     /// Set when an attempt that commits at once fails for want of room in an arena.
     pub out_of_room: bool,
     /// Declared before `closures`, which it points into, so that it is dropped first.
@@ -102,10 +123,13 @@ pub(crate) struct Workspace<Task> {
 }
 
 impl<Task> Workspace<Task> {
-    pub fn new() -> Self {
+    pub fn new(lane: u32) -> Self {
         Self {
             log: Log::default(),
-            children: Vec::new(),
+            outbox: Outbox {
+                children: Vec::new(),
+                lane,
+            },
             out_of_room: false,
             suspended: Vec::new(),
             closures: Bump::new(),
@@ -134,14 +158,36 @@ impl<Task> Workspace<Task> {
         } in &mut self.suspended
         {
             if let Some(continuation) = continuation.take() {
-                let work = |commit: &mut Commit<'_, Task>| {
-                    // SAFETY: it was stored by an attempt on this workspace, with this `Task`.
-                    unsafe { continuation.resume(commit) }
-                };
-                // SAFETY: the caller's promise.
-                unsafe { Commit::run(&self.log, start..*end, ticket.id, &mut self.children, work) };
+                // SAFETY: the caller's promise, and the continuation is this workspace's.
+                unsafe { continuation.run(&self.log, start..*end, ticket.id, &mut self.outbox) };
             }
             start = *end;
         }
+    }
+
+    /// Claims the growth of one suspended task and runs its continuation. Returns the marks of what
+    /// it acquired, or `None` if an arena is short of room.
+    ///
+    /// # Safety
+    ///
+    /// Its task and views must still be valid, and no other task may be running.
+    #[inline]
+    pub unsafe fn resume_one(
+        &mut self,
+        index: usize,
+        outbox: &mut Outbox<Task>,
+    ) -> Option<&[Mark]> {
+        let before = index.checked_sub(1);
+        let start = before.map_or(Cursor::default(), |before| self.suspended[before].end);
+        let task = &mut self.suspended[index];
+        let mut requests = [&mut self.log.requests[start.requests..task.end.requests]];
+        // SAFETY: the caller's promise.
+        if !requests[0].is_empty() && !unsafe { claim_all(&mut requests, |requests| requests) } {
+            return None;
+        }
+        let continuation = task.continuation.take().expect("a task has one turn");
+        // SAFETY: the caller's promise, and the continuation is this workspace's.
+        unsafe { continuation.run(&self.log, start..task.end, task.ticket.id, outbox) };
+        Some(&self.log.writes[start.writes..task.end.writes])
     }
 }

@@ -1,4 +1,10 @@
+//! Graphs in compressed rows.
+
+mod weighted;
+
 use std::ops::Range;
+
+pub use weighted::WeightedGraph;
 
 /// An immutable graph in compressed rows: four bytes for each node and each directed edge.
 ///
@@ -134,6 +140,7 @@ impl Graph {
     }
 
     /// Copies the structure of a petgraph graph, directed or not, without its weights.
+    /// [`WeightedGraph::from_petgraph`] keeps them.
     ///
     /// Nodes keep their indices, so the holes of a `StableGraph` become isolated nodes. This needs
     /// the `petgraph` feature, which is on by default.
