@@ -9,9 +9,9 @@ use spade::{
     AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation,
 };
 
-use crate::kruskal::Edge;
 use crate::mesh::geometry::Point;
 use crate::network::Problem;
+use crate::random_graph::WeightedEdge;
 
 pub type SpadeMesh = ConstrainedDelaunayTriangulation<Point2<f64>>;
 
@@ -64,7 +64,7 @@ pub fn independent_set(graph: &Csr) -> Vec<bool> {
 }
 
 /// A sort and petgraph's disjoint sets, which is faster than its `min_spanning_tree` and its heap.
-pub fn spanning_forest(node_count: u32, edges: &[Edge]) -> Vec<Edge> {
+pub fn spanning_forest(node_count: u32, edges: &[WeightedEdge]) -> Vec<WeightedEdge> {
     let (mut edges, mut trees) = (edges.to_vec(), UnionFind::new(node_count as usize));
     edges.sort_by(|a, b| a.2.total_cmp(&b.2));
     edges.retain(|&(from, to, _)| trees.union(from, to));

@@ -160,10 +160,15 @@ fn relabel_globally(
                     .residuals
                     .iter()
                     .zip(&both_ways[graph.edges(node)]);
+                let mut reaches = false;
                 for (&from, (outward, total)) in graph.neighbours(node).iter().zip(edges) {
                     if outward < total && *inspect.read(heights, from)? == CUT_OFF {
                         inspect.acquire(heights, from)?;
+                        reaches = true;
                     }
+                }
+                if !reaches {
+                    return inspect.finish();
                 }
                 inspect.commit(move |commit| {
                     for height in commit.acquired(heights) {

@@ -7,7 +7,7 @@ use parrot_worklist::Graph;
 use parrot_worklist::input::{GraphFile, GraphFormat, ParseError, parse_graph, parse_graph_as};
 
 use crate::cli::{Common, Outcome};
-use crate::random_graph;
+use crate::random_graph::{self, WeightedEdge};
 
 /// The command line of an example that takes a graph.
 #[derive(clap::Args)]
@@ -59,7 +59,7 @@ impl GraphOptions {
         )
     }
 
-    pub fn load_weighted_edges(&self) -> Outcome<(GraphInput, Vec<(u32, u32, f64)>)> {
+    pub fn load_weighted_edges(&self) -> Outcome<(GraphInput, Vec<WeightedEdge>)> {
         self.load(GraphFile::weighted_edges, random_graph::weighted_edges)
     }
 }

@@ -2,7 +2,7 @@
 
 use parrot_worklist::{MarkedArray, Reduction, Scheduler, Stats, Worklist};
 
-pub type Edge = (u32, u32, f64);
+use crate::random_graph::WeightedEdge;
 
 /// A number that rises with the weight, negative or not.
 fn priority(weight: f64) -> u64 {
@@ -16,8 +16,8 @@ fn priority(weight: f64) -> u64 {
 pub fn spanning_forest(
     scheduler: Scheduler,
     node_count: u32,
-    edges: &[Edge],
-) -> (Vec<Edge>, Stats) {
+    edges: &[WeightedEdge],
+) -> (Vec<WeightedEdge>, Stats) {
     // Union by rank, without path compression. A large tree's root is then read by many tasks and
     // written by hardly any, so inspections made ahead of their turn stay good.
     let mut parents = MarkedArray::from_iter(0..node_count);

@@ -10,7 +10,7 @@ pub(crate) use arena::Extent;
 pub use array::MarkedArray;
 pub use reduction::{Reduction, ReductionView};
 pub use view::{ArenaView, Owned, View};
-pub(crate) use view::{Brand, Mark};
+pub(crate) use view::{Brand, Mark, prefetch};
 
 /// The mark of an element that no task holds.
 pub(crate) const FREE: u32 = 0;
@@ -132,7 +132,7 @@ pub(crate) fn make_room(data: &mut impl Data) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Scheduler, for_each};
+    use crate::{Scheduler, Worklist};
 
     #[test]
     fn running_out_of_marks_changes_nothing() {
@@ -140,13 +140,14 @@ mod tests {
             let mut cells = MarkedArray::from(vec![1u32; 50]);
             *cells.watermark() = watermark;
             let scheduler = Scheduler::Deterministic;
-            let stats = for_each(scheduler, &mut cells, 0..2000, |&task, cells, inspect| {
+            let mut worklist = Worklist::new(0..2000).in_order();
+            let stats = worklist.for_each(scheduler, &mut cells, |&task, cells, inspect| {
                 let cell = inspect.acquire(cells, task * 7 % 50)?;
                 inspect.commit(move |commit| commit[cell] = commit[cell].rotate_left(3) ^ task)
             });
             assert!(*cells.watermark() < 1 << 20);
             (cells.into_vec(), stats)
         };
-        assert_eq!(run(UNBORN - 1000), run(FREE));
+        assert_eq!(run(UNBORN - 2), run(FREE));
     }
 }

@@ -57,15 +57,6 @@ impl Mark {
     }
 
     #[inline]
-    pub(crate) fn prefetch(self) {
-        #[cfg(all(target_arch = "x86_64", not(miri)))]
-        // SAFETY: a prefetch is only a hint, for any address, and every x86-64 has it.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0.cast());
-        }
-    }
-
-    #[inline]
     pub(crate) fn offset(self, elements: u32) -> Self {
         Self(self.0.wrapping_add(elements as usize))
     }
@@ -99,6 +90,11 @@ impl<'t, T> View<'t, T> {
         self.first_mark().offset(index)
     }
 
+    #[inline]
+    pub(crate) fn prefetch(self, index: u32) {
+        prefetch(self.values.wrapping_add(index as usize));
+    }
+
     /// The element that `mark` belongs to, if it is one of this collection's.
     #[inline]
     pub(crate) fn index_of(self, mark: Mark) -> Option<u32> {
@@ -119,6 +115,15 @@ impl<'t, T> View<'t, T> {
             index,
             brand: PhantomData,
         }
+    }
+}
+
+#[inline]
+pub(crate) fn prefetch<T>(_address: *const T) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: a prefetch is only a hint, for any address, and every x86-64 has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }
 

@@ -1,24 +1,25 @@
 //! Deterministic interference-graph scheduling (Nguyen, Lenharth and Pingali, section 3).
 //!
-//! A round takes a window of tasks and gives them falling marks. All are inspected against the same
-//! state, and each raises the mark of what it acquired to its own. A task commits if nothing that
-//! it acquired or read bears a higher mark. A maximum is the same in any order, so the winners are
-//! too, and the first task of a round always wins. Losers wait for the next pass over the
-//! generation.
+//! A round takes a window of tasks and inspects all against the same state. A task commits if no
+//! earlier one acquired anything that it acquired or read. That does not depend on who inspected
+//! what, so the winners are fixed, and the first task of a round always wins. Losers wait for the
+//! next pass over the generation.
 //!
-//! Unlike in the paper, a read leaves no mark. It may overlap a later task's write, which is what
-//! running the winners in order would give, and a task that writes nothing counts as having run at
-//! the start of the round.
+//! Unlike in the paper, a read stands in nobody's way. It may overlap a later task's write, which is
+//! what running the winners in order would give, and a task that writes nothing counts as having
+//! run at the start of the round.
 
 use std::ops::Range;
 
 use super::lanes::Lane;
-use super::select::{Contest, Span};
 use super::spread::Order;
 use super::window::{self, Outcome};
 use super::{Pending, Run};
 use crate::data::{self, Data, INTERNAL, Reach};
 use crate::task::{Cursor, Isolation, Operator, Ticket, claim_all};
+
+/// When tasks lie scattered, fetching one this many ahead hides its cache miss.
+const PREFETCH_AHEAD: usize = 4;
 
 impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
     pub(super) fn run_deterministically(&mut self, tasks: &[Task], mut pending: Pending) {
@@ -81,8 +82,6 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         size: usize,
         list_ids: impl Fn(Range<usize>, &mut Vec<u32>) + Sync,
     ) -> bool {
-        let floor = data::reserve_marks(self.data, size as u32);
-        let highest = floor + size as u32;
         let views = self.data.views(Reach::Elements, INTERNAL);
         let operator = self.operator;
         self.lanes.divide(size);
@@ -91,27 +90,19 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
             let mut ids = std::mem::take(&mut lane.ids);
             ids.clear();
             list_ids(lane.share.clone(), &mut ids);
-            let first_mark = highest - lane.share.start as u32;
             // SAFETY: the views last for the round, and nothing writes in this phase. The
             // continuations are gone when the round ends, or the run unwinds.
-            unsafe { lane.inspect::<D>(operator, tasks, views, &ids, first_mark) };
+            unsafe { lane.inspect::<D>(operator, tasks, views, &ids) };
             lane.ids = ids;
-            // SAFETY: the log is this round's.
-            unsafe { lane.raise_marks() };
+            lane.list_bids();
         });
 
-        let spans = self.lanes.active().iter().map(|lane| lane.raised);
-        let raised = spans.fold(Span::EMPTY, Span::union);
-        let contest = Contest {
-            floor,
-            raised,
-            near: window::near_distance(size),
-        };
-        // SAFETY: the log is this round's.
-        let select = |lane: &mut Lane<Task>| unsafe { lane.drop_losers(contest) };
+        self.contest.open(self.lanes.active());
+        let (contest, near) = (&self.contest, window::near_distance(size));
+        let select = |lane: &mut Lane<Task>| lane.drop_losers(contest, near);
         let commit = |lane: &mut Lane<Task>| {
-            // SAFETY: inspection is over, each winner alone has the highest mark on what it
-            // acquired, and any growth has been claimed below.
+            // SAFETY: inspection is over, no two winners acquired the same element,
+            // and any growth has been claimed below.
             unsafe { lane.workspace.resume_suspended() };
             lane.workspace.discard_suspended();
         };
@@ -129,12 +120,18 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         }
 
         // A new element's index depends on which earlier tasks won, so all must be selected first.
-        self.lanes.each(select);
+        self.lanes.each(|lane| {
+            select(lane);
+            lane.workspace.log.add_up_requests();
+        });
         // SAFETY: the logs are this round's, and no other thread is at work.
         let granted =
-            unsafe { claim_all(self.lanes.active(), |lane| &mut lane.workspace.log.requests) };
+            unsafe { claim_all(self.lanes.active(), |lane| &mut lane.workspace.log.totals) };
         if granted {
-            self.lanes.each(commit);
+            self.lanes.each(|lane| {
+                lane.workspace.log.share_out_totals();
+                commit(lane);
+            });
         } else {
             for lane in self.lanes.active() {
                 lane.workspace.discard_suspended();
@@ -146,7 +143,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
 }
 
 impl<Task> Lane<Task> {
-    /// Runs the tasks `ids` up to their failsafe points, with marks that fall from `first_mark`.
+    /// Runs the tasks `ids` up to their failsafe points. Their positions serve as marks.
     ///
     /// As a function of its own, it tells the compiler that no task changes the arguments.
     ///
@@ -160,15 +157,17 @@ impl<Task> Lane<Task> {
         tasks: &[Task],
         views: D::Views<'static>,
         ids: &[u32],
-        first_mark: u32,
     ) {
         let isolation = Isolation::Deferred { keeps_reads: false };
-        let mut kept = Cursor::default();
-        for (&id, rank) in ids.iter().zip(0..) {
-            let ticket = Ticket {
-                id,
-                mark: first_mark - rank,
-            };
+        let (mut kept, first) = (Cursor::default(), self.share.start as u32);
+        let scattered =
+            matches!(*ids, [low, .., high] if high.wrapping_sub(low) as usize >= ids.len());
+        for (step, &id) in ids.iter().enumerate() {
+            let mark = first + step as u32;
+            let ticket = Ticket { id, mark };
+            if scattered && let Some(&ahead) = ids.get(step + PREFETCH_AHEAD) {
+                data::prefetch(tasks.as_ptr().wrapping_add(ahead as usize));
+            }
             let waiting = self.workspace.suspended.len();
             // SAFETY: the caller's promise.
             unsafe { self.attempt(operator, tasks, views, isolation, ticket) };

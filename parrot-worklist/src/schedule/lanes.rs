@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::select::Span;
+use super::select::Ballot;
 use super::team::Team;
 use crate::data::{Data, INTERNAL};
 use crate::task::{Inspect, Isolation, Operator, Ticket, Workspace};
@@ -23,7 +23,7 @@ pub(super) struct Lane<Task> {
     pub number: u32,
     /// The lane's positions within the round.
     pub share: Range<usize>,
-    /// Room for the ids of the tasks at those positions.
+    /// Room for the ids of the tasks at those positions, and later for listing bids.
     pub ids: Vec<u32>,
     /// The end of the share, if the lane stopped early.
     pub untried: Range<usize>,
@@ -32,10 +32,7 @@ pub(super) struct Lane<Task> {
     pub losers: Vec<u32>,
     /// How many of them lost to a task close by in the round.
     pub near_losses: usize,
-    /// Covers the marks that the lane raised in this round.
-    pub raised: Span,
-    /// Room for the logged reads whose marks were raised: a position in the log, and the mark.
-    pub contested: Vec<(usize, u32)>,
+    pub ballot: Ballot,
     /// In an ordered round, where each task's reads end in the log.
     pub read_ends: Vec<usize>,
     nanos_per_task: f64,
@@ -51,8 +48,7 @@ impl<Task> Lane<Task> {
             workspace: Workspace::new(number as u32),
             losers: Vec::new(),
             near_losses: 0,
-            raised: Span::EMPTY,
-            contested: Vec::new(),
+            ballot: Ballot::new(),
             read_ends: Vec::new(),
             // Until they have been timed, tasks may be long.
             nanos_per_task: f64::INFINITY,

@@ -4,6 +4,7 @@ mod buckets;
 mod deterministic;
 mod lanes;
 mod ordered;
+mod owners;
 mod rank;
 mod select;
 mod sequential;
@@ -19,6 +20,7 @@ use crate::task::{Child, Operator};
 use crate::{Scheduler, Stats};
 use lanes::Lanes;
 pub(crate) use rank::Rules;
+use select::Contest;
 use window::Window;
 
 /// The state of one call of `for_each`.
@@ -31,6 +33,7 @@ pub(crate) struct Run<'run, 'env, Task, D, F> {
     rules: &'run Rules<'run, Task>,
     lanes: Lanes<Task>,
     window: Window,
+    contest: Contest,
     /// The next generation, in the order of the commits that made it.
     children: Vec<Child<Task>>,
     pub stats: Stats,
@@ -58,6 +61,7 @@ where
             rules,
             lanes,
             window: Window::new(),
+            contest: Contest::new(),
             children: Vec::new(),
             stats: Stats::default(),
             environment: PhantomData,

@@ -1,27 +1,31 @@
-//! Choosing a deterministic round's winners from the marks.
+//! Choosing a deterministic round's winners.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::mem;
+use std::sync::{Mutex, PoisonError};
+
+use crossbeam_utils::CachePadded;
 
 use super::lanes::Lane;
+use super::owners::{Bid, Clash, Owners, Position};
 use crate::data::Mark;
-use crate::task::{Cursor, Workspace};
+use crate::task::{Suspended, Workspace};
 
 /// The lowest and the highest address of a set of marks. Tasks that are close in the order often
-/// write close together, and then most reads are cleared without fetching their marks.
+/// write close together, and then most reads are cleared by their address alone.
 #[derive(Clone, Copy)]
-pub(super) struct Span {
+struct Span {
     low: usize,
     high: usize,
 }
 
 impl Span {
-    pub const EMPTY: Self = Self {
+    const EMPTY: Self = Self {
         low: usize::MAX,
         high: 0,
     };
 
     #[inline]
-    pub fn union(self, other: Self) -> Self {
+    fn union(self, other: Self) -> Self {
         Self {
             low: self.low.min(other.low),
             high: self.high.max(other.high),
@@ -42,93 +46,146 @@ impl Span {
     }
 }
 
-/// What every lane needs to know of a round in order to select.
-#[derive(Clone, Copy)]
-pub(super) struct Contest {
-    /// Marks up to this are left over from earlier rounds.
-    pub floor: u32,
-    /// Covers every mark that the round raised.
-    pub raised: Span,
-    /// A loss to a task at most this far ahead counts as near.
-    pub near: u32,
+/// A lane's buffers for selection.
+pub(super) struct Ballot {
+    bids: Vec<Bid>,
+    /// Covers the bids.
+    span: Span,
+    /// The positions in the log of reads that an earlier task may have acquired.
+    suspects: Vec<usize>,
+    clashes: Vec<Clash>,
 }
 
-impl<Task> Lane<Task> {
-    /// Raises the mark of each acquired element to that of its task.
-    ///
-    /// # Safety
-    ///
-    /// The views behind the log must still be valid.
-    pub(super) unsafe fn raise_marks(&mut self) {
-        let Workspace { log, suspended, .. } = &self.workspace;
-        // An atomic update waits for its cache miss, so first fetch all the lines side by side.
-        self.raised = log.writes.iter().fold(Span::EMPTY, |span, &mark| {
-            mark.prefetch();
-            span.union(Span::of(mark))
-        });
-        let mut start = 0;
-        for task in suspended {
-            for mark in &log.writes[start..task.end.writes] {
-                // SAFETY: the caller's promise.
-                unsafe { mark.get() }.fetch_max(task.ticket.mark, Relaxed);
-            }
-            start = task.end.writes;
+impl Ballot {
+    pub fn new() -> Self {
+        Self {
+            bids: Vec::new(),
+            span: Span::EMPTY,
+            suspects: Vec::new(),
+            clashes: Vec::new(),
+        }
+    }
+}
+
+/// What every lane needs to know of a round in order to select.
+pub(super) struct Contest {
+    round: u64,
+    /// Of each lane.
+    bids: Vec<Vec<Bid>>,
+    /// Covers them all.
+    span: Span,
+    /// A table for each thread of the pool, so no lock is ever contended.
+    owners: Vec<CachePadded<Mutex<Owners>>>,
+}
+
+impl Contest {
+    pub fn new() -> Self {
+        Self {
+            round: 0,
+            bids: Vec::new(),
+            span: Span::EMPTY,
+            owners: Vec::new(),
         }
     }
 
-    /// Drops the continuation and the growth of each task that an earlier one interferes with.
-    ///
-    /// # Safety
-    ///
-    /// The views behind the log must still be valid.
-    pub(super) unsafe fn drop_losers(
-        &mut self,
-        Contest {
-            floor,
-            raised,
-            near,
-        }: Contest,
-    ) {
-        let Workspace { log, suspended, .. } = &mut self.workspace;
-        // SAFETY: the caller's promise.
-        let value = |mark: &Mark| unsafe { mark.get() }.load(Relaxed);
-
-        // No branch depends on a mark's value here, so the cache misses overlap.
-        if self.contested.len() <= log.reads.len() {
-            self.contested.resize(log.reads.len() + 1, (0, 0));
+    /// Takes the bids of a new round from its lanes.
+    pub fn open<Task>(&mut self, lanes: &mut [Lane<Task>]) {
+        if self.round == 0 {
+            self.owners
+                .resize_with(rayon::current_num_threads(), Default::default);
         }
-        let contested = &mut self.contested[..];
-        let mut count = 0;
-        for (position, mark) in log.reads.iter().enumerate() {
-            if raised.contains(*mark) {
-                let value = value(mark);
-                contested[count] = (position, value);
-                count += usize::from(value > floor);
-            }
+        (self.round, self.span) = (self.round + 1, Span::EMPTY);
+        self.bids.resize_with(lanes.len(), Vec::new);
+        for (bids, lane) in self.bids.iter_mut().zip(lanes) {
+            mem::swap(bids, &mut lane.ballot.bids);
+            self.span = self.span.union(lane.ballot.span);
         }
-        contested[count] = (usize::MAX, 0);
+    }
+}
 
-        self.near_losses = 0;
-        let (mut start, mut next) = (Cursor::default(), 0);
+impl<Task> Lane<Task> {
+    /// Lists what each of the lane's tasks acquired.
+    pub(super) fn list_bids(&mut self) {
+        let Workspace { log, suspended, .. } = &self.workspace;
+        let Ballot { bids, span, .. } = &mut self.ballot;
+        // A loop for each task would mispredict its end. So each notes only where it starts, the
+        // last to start at a place is the one with entries there, and a maximum fills the gaps.
+        let starts = &mut self.ids;
+        starts.clear();
+        starts.resize(log.writes.len() + 1, 0);
+        let mut start = 0;
         for task in suspended {
-            let (end, own) = (task.end, task.ticket.mark);
-            let mut highest = own;
-            while contested[next].0 < end.reads {
-                highest = highest.max(contested[next].1);
-                next += 1;
-            }
-            for mark in &log.writes[start.writes..end.writes] {
-                highest = highest.max(value(mark));
-            }
-            if highest > own && (end.writes > start.writes || end.requests > start.requests) {
-                task.continuation = None;
+            starts[start] = task.ticket.mark;
+            start = task.end.writes;
+        }
+        let (mut position, mut covered) = (0, Span::EMPTY);
+        bids.clear();
+        bids.extend(log.writes.iter().zip(starts).map(|(&mark, start)| {
+            position = position.max(*start);
+            covered = covered.union(Span::of(mark));
+            Bid::new(mark, position as Position)
+        }));
+        *span = covered;
+    }
+
+    /// Drops the continuation and the growth of each task that an earlier one interferes with. A
+    /// loss to a task at most `near` ahead counts as near.
+    pub(super) fn drop_losers(&mut self, contest: &Contest, near: u32) {
+        self.find_clashes(contest);
+        let Workspace { log, suspended, .. } = &mut self.workspace;
+        let clashes = &mut self.ballot.clashes;
+        // This keeps, for each task, the earliest that it clashes with.
+        clashes.sort_unstable();
+        clashes.dedup_by_key(|&mut (task, _)| task);
+        self.near_losses = 0;
+        for &(task, winner) in &*clashes {
+            let index = suspended.partition_point(|other| other.ticket.mark < task.into());
+            let (start, loser) = (Suspended::start(suspended, index), &mut suspended[index]);
+            let end = loser.end;
+            if end.writes > start.writes || end.requests > start.requests {
+                loser.continuation = None;
                 for request in &mut log.requests[start.requests..end.requests] {
                     request.count = 0;
                 }
-                self.losers.push(task.ticket.id);
-                self.near_losses += usize::from(highest - own <= near);
+                self.losers.push(loser.ticket.id);
+                self.near_losses += usize::from(u32::from(task - winner) <= near);
             }
-            start = end;
+        }
+    }
+
+    fn find_clashes(&mut self, contest: &Contest) {
+        let Workspace { log, suspended, .. } = &self.workspace;
+        let Ballot {
+            suspects, clashes, ..
+        } = &mut self.ballot;
+        let thread = rayon::current_thread_index().unwrap_or(0) % contest.owners.len();
+        let mut owners = contest.owners[thread]
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        owners.enter(contest.round, &contest.bids, self.number as usize);
+        let (owners, span) = (&*owners, contest.span);
+        clashes.clear();
+        clashes.extend_from_slice(owners.outbid(self.share.start, self.share.end));
+
+        if suspects.len() < log.reads.len() {
+            suspects.resize(log.reads.len(), 0);
+        }
+        let (suspects, mut count) = (&mut suspects[..], 0);
+        for (read, &mark) in log.reads.iter().enumerate() {
+            if span.contains(mark) {
+                suspects[count] = read;
+                count += usize::from(owners.may_have(mark));
+            }
+        }
+        let mut reader = 0;
+        for &read in &suspects[..count] {
+            if let Some(first) = owners.first(log.reads[read]) {
+                while suspended[reader].end.reads <= read {
+                    reader += 1;
+                }
+                let task = suspended[reader].ticket.mark as Position;
+                clashes.extend((first < task).then_some((task, first)));
+            }
         }
     }
 }

@@ -8,6 +8,7 @@
 const MIN_SIZE: usize = 8;
 /// Keeps what a round has inspected in the cache until it commits.
 const MAX_SIZE: usize = 1 << 13;
+const _: () = assert!(MAX_SIZE <= super::owners::Position::MAX as usize);
 /// The share of a round, in percent, that should commit.
 const TARGET_PERCENT: usize = 95;
 /// Spreading starts once more than one attempt in this many loses to a task close by.

@@ -23,6 +23,8 @@ pub struct Inspect<'t, 'env, Task> {
     ticket: Ticket,
     /// Under `Isolation::Deferred`, the only way to the log's reads.
     tail: Cell<ReadTail>,
+    /// The last of them, until it is taken back.
+    last_read: Cell<Option<Mark>>,
     /// Remembered so that an operator that swallows a `Conflict` still cannot commit.
     conflicted: Cell<bool>,
     brand: Brand<'t>,
@@ -47,6 +49,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
             workspace: RefCell::new(workspace),
             isolation,
             ticket,
+            last_read: Cell::new(None),
             conflicted: Cell::new(false),
             brand: PhantomData,
             environment: PhantomData,
@@ -75,6 +78,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
                 let log = &mut self.workspace.borrow_mut().log;
                 // SAFETY: the tail is the latest, and the only way to the reads.
                 self.tail.set(unsafe { self.tail.get().push(log, mark) });
+                self.last_read.set(Some(mark));
             }
             Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
             Isolation::Alone => {}
@@ -105,12 +109,26 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     ) -> Result<Owned<'t, T>, Conflict<'t>> {
         let view = view.into();
         let mark = view.mark(index);
-        if let Isolation::Exclusive { floor, .. } = self.isolation {
-            self.take(mark, floor)?;
+        match self.isolation {
+            Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
+            // Looking and then acquiring is common, and one entry in the log will do for both.
+            Isolation::Deferred { .. } if self.last_read.take() == Some(mark) => {
+                // SAFETY: this attempt pushed it last.
+                self.tail.set(unsafe { self.tail.get().pop() });
+            }
+            _ => {}
         }
         self.workspace.borrow_mut().log.writes.push(mark);
         // SAFETY: the index is in bounds and has just been logged.
         Ok(unsafe { view.element(index) })
+    }
+
+    /// Starts to fetch an element into the cache, for this task or a later one to read.
+    ///
+    /// It is only a hint: it changes no result, and `index` may be out of bounds.
+    #[inline(always)]
+    pub fn prefetch<T>(&self, view: impl Into<View<'t, T>>, index: u32) {
+        view.into().prefetch(index);
     }
 
     /// Asks for `count` new elements, which exist only if the task commits.

@@ -12,6 +12,8 @@ pub(crate) struct Log {
     pub reads: Vec<Mark>,
     pub writes: Vec<Mark>,
     pub requests: Vec<Request>,
+    /// The sum of the requests for each arena, so that a lane needs only one claim for each.
+    pub totals: Vec<Request>,
 }
 
 // SAFETY: the pointers lead to atomics, which any thread may use.
@@ -60,6 +62,19 @@ impl ReadTail {
         }
     }
 
+    /// Takes back the latest push.
+    ///
+    /// # Safety
+    ///
+    /// There must have been one, and it must not have been taken back.
+    #[inline]
+    pub unsafe fn pop(self) -> Self {
+        Self {
+            next: self.next.wrapping_sub(1),
+            ..self
+        }
+    }
+
     /// Makes what was pushed part of the log.
     ///
     /// # Safety
@@ -87,6 +102,7 @@ impl ReadTail {
 }
 
 /// A task's request for new elements.
+#[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub extent: *const Extent,
     /// The mark of the arena's element 0.
@@ -118,6 +134,35 @@ impl Log {
         self.reads.truncate(end.reads);
         self.writes.truncate(end.writes);
         self.requests.truncate(end.requests);
+    }
+
+    pub fn add_up_requests(&mut self) {
+        self.totals.clear();
+        for request in &self.requests {
+            match self
+                .totals
+                .iter_mut()
+                .find(|total| total.extent == request.extent)
+            {
+                Some(total) => {
+                    let sum = total.count.checked_add(request.count);
+                    total.count = sum.expect("an arena holds fewer than 2^32 elements");
+                }
+                None => self.totals.push(*request),
+            }
+        }
+    }
+
+    /// Gives each request its indices, in order, once the totals have been claimed.
+    pub fn share_out_totals(&mut self) {
+        for total in &self.totals {
+            let mut next = total.first;
+            let same_arena = |request: &&mut Request| request.extent == total.extent;
+            for request in self.requests.iter_mut().filter(same_arena) {
+                request.first = next;
+                next += request.count;
+            }
+        }
     }
 
     /// Takes `mark` for `owner`, unless another task holds it.

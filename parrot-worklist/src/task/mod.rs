@@ -77,12 +77,13 @@ pub(crate) enum Isolation<'a> {
 pub(crate) struct Ticket {
     /// The task's position in its generation.
     pub id: u32,
-    /// What the task writes into marks. No other task that runs at the same time has it.
+    /// What a speculative task writes into marks, or a deterministic one's position in its round. No
+    /// other task that runs at the same time has it.
     pub mark: u32,
 }
 
 impl Ticket {
-    /// For an attempt that takes and raises no marks.
+    /// For an attempt that takes no marks.
     #[inline]
     pub fn unmarked(position: usize) -> Self {
         Self {
@@ -109,6 +110,15 @@ pub(crate) struct Suspended {
     pub end: Cursor,
     /// Taken when the task commits or loses.
     pub continuation: Option<Continuation>,
+}
+
+impl Suspended {
+    /// Where the entries of `tasks[index]` start in the log.
+    #[inline]
+    pub fn start(tasks: &[Self], index: usize) -> Cursor {
+        let before = index.checked_sub(1);
+        before.map_or(Cursor::default(), |before| tasks[before].end)
+    }
 }
 
 /// Everything that the attempts of one lane leave behind.
@@ -177,8 +187,7 @@ impl<Task> Workspace<Task> {
         index: usize,
         outbox: &mut Outbox<Task>,
     ) -> Option<&[Mark]> {
-        let before = index.checked_sub(1);
-        let start = before.map_or(Cursor::default(), |before| self.suspended[before].end);
+        let start = Suspended::start(&self.suspended, index);
         let task = &mut self.suspended[index];
         let mut requests = [&mut self.log.requests[start.requests..task.end.requests]];
         // SAFETY: the caller's promise.
