@@ -2,9 +2,12 @@
 //! speed falls on all of them alike. Criterion finishes one before it starts the next.
 
 mod contenders;
+mod figures;
 include!("contenders/applications.rs");
 
 use clap::Parser;
+use contenders::Contender;
+use figures::Turns;
 
 /// Prints each contender's median time, and the deterministic scheduler's time as a ratio to it.
 #[derive(Parser)]
@@ -20,20 +23,12 @@ struct Arguments {
     /// Which contenders to run beside the deterministic scheduler [default: all]
     #[arg(long, value_delimiter = ',')]
     against: Vec<String>,
+    /// Run everything, and print the tables of the figures page as Markdown
+    #[arg(long, conflicts_with_all = ["applications", "repeats", "against"])]
+    figures: bool,
     /// Passed by `cargo bench`
     #[arg(long, hide = true)]
     bench: bool,
-}
-
-/// The lowest, the median and the highest.
-fn spread(values: impl Iterator<Item = f64>) -> [f64; 3] {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
-    [
-        values[0],
-        values[values.len() / 2],
-        values[values.len() - 1],
-    ]
 }
 
 fn main() {
@@ -42,8 +37,12 @@ fn main() {
         size,
         repeats,
         against,
+        figures,
         ..
     } = Arguments::parse();
+    if figures {
+        return contenders::in_pool(|| figures::print(size));
+    }
     let chosen = |names: &[String], name: &str| names.is_empty() || names.iter().any(|n| n == name);
     contenders::in_pool(|| {
         println!(
@@ -56,16 +55,10 @@ fn main() {
             }
             let mut contenders = contenders(size);
             contenders.retain(|one| one.name == "deterministic" || chosen(&against, &one.name));
-            let turn = || Vec::from_iter(contenders.iter().map(|one| (one.run)().as_secs_f64()));
-            let turns = Vec::from_iter((0..repeats).map(|_| turn()));
-            for (column, contender) in contenders.iter().enumerate() {
-                let [_, millis, _] = spread(turns.iter().map(|turn| turn[column] * 1e3));
-                let [low, ratio, high] = spread(turns.iter().map(|turn| turn[0] / turn[column]));
-                println!(
-                    "{application:12}{:14}{millis:9.1} ms   deterministic/this {ratio:.2} \
-                     ({low:.2} to {high:.2})",
-                    contender.name
-                );
+            let turns = Turns::take(contenders, |turns, _| turns < repeats as usize);
+            for (column, Contender { name, .. }) in turns.contenders.iter().enumerate() {
+                let (millis, ratio) = (turns.millis(column), turns.ratio_with_range(0, column));
+                println!("{application:16}{name:14}{millis:9.1} ms   deterministic/this {ratio}");
             }
         }
     });

@@ -28,6 +28,8 @@
 //! assert_eq!(colours[..], [Some(0), Some(1), Some(2), Some(0)]);
 //! ```
 //!
+//! The [`guide`] goes on to priorities, ordered loops, reductions and graph files.
+//!
 //! Determinism covers what goes through the `Inspect` and the `Commit`. An operator that consults
 //! a clock, an atomic or a lock of its own, even one inside an element, brings timing back in.
 
@@ -49,6 +51,9 @@ pub use stats::Stats;
 pub use task::{Commit, Conflict, Growth, Inspect, Ready, Step};
 pub use worklist::{Worklist, for_each};
 
+#[doc = include_str!("../GUIDE.md")]
+pub mod guide {}
+
 #[cfg(doctest)]
-#[doc = include_str!("../../docs/worklist.md")]
-struct Guide;
+#[doc = include_str!("../README.md")]
+struct Readme;

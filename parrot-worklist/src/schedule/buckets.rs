@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Run;
+use super::rank::Priority;
 use crate::data::Data;
 use crate::task::Operator;
 
@@ -11,12 +12,12 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
     pub(super) fn run_by_priority(
         &mut self,
         tasks: &mut Vec<Task>,
-        priority: impl Fn(&Task) -> u64,
+        priority: &dyn Priority<Task>,
         limit: u64,
     ) {
         let mut buckets = BTreeMap::<u64, Vec<Task>>::new();
         for task in tasks.drain(..) {
-            buckets.entry(priority(&task)).or_default().push(task);
+            buckets.entry(priority.of(&task)).or_default().push(task);
         }
         while self.stats.commits < limit
             && let Some((_, lowest)) = buckets.pop_first()
@@ -30,7 +31,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
                 self.sort_children();
             }
             for (_, child) in self.children.drain(..) {
-                buckets.entry(priority(&child)).or_default().push(child);
+                buckets.entry(priority.of(&child)).or_default().push(child);
             }
         }
         for mut bucket in buckets.into_values() {

@@ -71,7 +71,7 @@ where
     /// Runs generations until `limit` tasks have committed, and leaves the rest in `tasks`.
     pub fn run_generations(&mut self, tasks: &mut Vec<Task>, limit: u64) {
         if let Some(priority) = &self.rules.priority {
-            return self.run_by_priority(tasks, priority, limit);
+            return self.run_by_priority(tasks, &**priority, limit);
         }
         while !tasks.is_empty() && self.stats.commits < limit {
             self.run_generation(tasks);
@@ -101,7 +101,7 @@ where
             // They are in order already, or the scheduler promises none.
             return;
         }
-        rank::sort_keyed(&mut self.children);
+        rank::sort_by_key(&mut self.children, |&(id, _)| id);
     }
 
     /// Ends a round: takes the lanes' new tasks and reduced values, and moves their losers to

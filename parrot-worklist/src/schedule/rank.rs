@@ -7,21 +7,49 @@ use rayon::prelude::*;
 const RADIX_SORT_FROM: usize = 256;
 /// Below this, merging the threads' shares costs more than sharing saves.
 const PARALLEL_SORT_FROM: usize = 1 << 16;
+/// Rayon looks for sorted runs in pieces of this length, so shares that end with one merge sooner.
+const RAYON_RUN: usize = 2000;
 
-type Rule<'a, Task, Key> = Box<dyn Fn(&Task) -> Key + Send + Sync + 'a>;
+/// A caller's function for priorities. As a trait, it brings a sort that is compiled for it.
+pub(crate) trait Priority<Task>: Send + Sync {
+    fn of(&self, task: &Task) -> u64;
+    /// A stable sort, on the pool if `parallel`.
+    fn sort(&self, tasks: &mut [Task], parallel: bool);
+}
+
+impl<Task: Send, F: Fn(&Task) -> u64 + Send + Sync> Priority<Task> for F {
+    fn of(&self, task: &Task) -> u64 {
+        self(task)
+    }
+
+    fn sort(&self, tasks: &mut [Task], parallel: bool) {
+        if !parallel || tasks.len() < PARALLEL_SORT_FROM {
+            return sort_by_key(tasks, self);
+        }
+        let share = tasks.len().div_ceil(rayon::current_num_threads());
+        let shares = tasks.par_chunks_mut(share.next_multiple_of(RAYON_RUN));
+        shares.for_each(|share| sort_by_key(share, self));
+        // This finds the sorted shares, and only merges them.
+        tasks.par_sort_by_key(self);
+    }
+}
+
+type IdRule<'a, Task> = dyn Fn(&Task) -> u32 + Send + Sync + 'a;
 
 /// A priority and then an id. Lower ranks run first.
 pub(super) type Rank = (u64, u32);
 
 pub(crate) struct Rules<'a, Task> {
-    pub id: Option<Rule<'a, Task, u32>>,
-    pub priority: Option<Rule<'a, Task, u64>>,
+    pub id: Option<Box<IdRule<'a, Task>>>,
+    pub priority: Option<Box<dyn Priority<Task> + 'a>>,
 }
 
-impl<Task: Send> Rules<'_, Task> {
+impl<Task> Rules<'_, Task> {
     pub(super) fn rank(&self, task: &Task) -> Rank {
         (
-            self.priority.as_ref().map_or(0, |priority| priority(task)),
+            self.priority
+                .as_ref()
+                .map_or(0, |priority| priority.of(task)),
             self.id.as_ref().map_or(0, |id| id(task)),
         )
     }
@@ -30,38 +58,17 @@ impl<Task: Send> Rules<'_, Task> {
     pub fn sort_by_id(&self, tasks: &mut Vec<Task>) {
         if let Some(id) = &self.id {
             let mut keyed = Vec::from_iter(tasks.drain(..).map(|task| (id(&task), task)));
-            sort_keyed(&mut keyed);
-            tasks.extend(keyed.into_iter().map(|(_, task)| task));
-        }
-    }
-
-    /// Sorts `tasks` by priority, if there are priorities, and on the pool if `parallel`.
-    pub(super) fn sort_by_priority(&self, tasks: &mut Vec<Task>, parallel: bool) {
-        let Some(priority) = &self.priority else {
-            return;
-        };
-        let keyed = |task| (priority(&task), task);
-        if tasks.is_sorted_by_key(priority) {
-        } else if parallel && tasks.len() >= PARALLEL_SORT_FROM {
-            let mut keyed: Vec<_> = tasks.par_drain(..).map(keyed).collect();
-            let share = keyed.len().div_ceil(rayon::current_num_threads());
-            keyed.par_chunks_mut(share).for_each(sort_keyed);
-            // This finds the sorted shares, and only merges them.
-            keyed.par_sort_by_key(|&(priority, _)| priority);
-            tasks.par_extend(keyed.into_par_iter().map(|(_, task)| task));
-        } else {
-            let mut keyed = Vec::from_iter(tasks.drain(..).map(keyed));
-            sort_keyed(&mut keyed);
+            sort_by_key(&mut keyed, |&(id, _)| id);
             tasks.extend(keyed.into_iter().map(|(_, task)| task));
         }
     }
 }
 
 /// The sort is stable, which keeps the children of one parent in their order of birth.
-pub(super) fn sort_keyed<K: Key + Ord, Task>(tasks: &mut [(K, Task)]) {
+pub(super) fn sort_by_key<T, K: Key + Ord>(tasks: &mut [T], key: impl Fn(&T) -> K) {
     if tasks.len() < RADIX_SORT_FROM {
-        tasks.sort_by_key(|&(key, _)| key);
-    } else if !tasks.is_sorted_by_key(|&(key, _)| key) {
-        radsort::sort_by_key(tasks, |&(key, _)| key);
+        tasks.sort_by_key(key);
+    } else if !tasks.is_sorted_by_key(&key) {
+        radsort::sort_by_key(tasks, key);
     }
 }

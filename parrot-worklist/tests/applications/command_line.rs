@@ -1,7 +1,11 @@
 use crate::program::{APPLICATIONS, launch, run};
 
 fn assert_refused(command: &str, input: &str, cause: &str) {
-    let output = launch(&[], command, input);
+    assert_refused_within(&[], command, input, cause);
+}
+
+fn assert_refused_within(wrapper: &[&str], command: &str, input: &str, cause: &str) {
+    let output = launch(wrapper, command, input);
     let message = String::from_utf8(output.stderr).unwrap();
     assert!(
         matches!(output.status.code(), Some(1 | 2)),
@@ -51,6 +55,10 @@ fn bad_flags_and_files_are_refused_with_their_cause() {
         }
     }
     assert_refused("bfs snap.txt --source 11", "", "--source 11 is not a node");
+    assert_refused("sssp towns.csv --source Bath", "", "between Hull and York");
+    assert_refused("sssp symmetric.mtx", "", "from 2 to 1 weighs -1");
+    assert_refused("mis snap.txt --format gml", "", "use one of edge-list, ");
+    assert_refused("mis snap.txt --format pbbs", "", "found no pbbs header");
     assert_refused("refine points.txt --min-angle 45", "", "from 0 to 30");
     assert_refused("maxflow flow.max --sink 2", "", "both source and sink");
     assert_refused("maxflow --generate 1", "", "fewer than two nodes");
@@ -63,6 +71,38 @@ fn bad_flags_and_files_are_refused_with_their_cause() {
         "maxflow -",
         &format!("1 2 {}\n2 3 1", u64::MAX),
         "scale them down",
+    );
+}
+
+#[test]
+fn the_format_flag_settles_a_file_in_doubt() {
+    let triangle = "3 3\n2 3\n1 3\n1 2\n";
+    assert_refused("maxflow -", triangle, "--format metis or ");
+    assert!(run("maxflow - --format metis", triangle).starts_with("s 2\n"));
+    assert!(run("maxflow - --format edge-list", triangle).starts_with("s 2\nf 3 3 0\n"));
+}
+
+#[test]
+fn a_memory_limit_gives_an_error_and_no_abort() {
+    let limited = ["prlimit", "--as=300000000"];
+    for application in ["bfs", "mis", "maxflow", "sssp", "spanning_forest"] {
+        for header in [
+            "p max 16000000 1\na 1 2 3\n",
+            "%%MatrixMarket matrix coordinate pattern general\n9999999 9999999 0",
+        ] {
+            assert_refused_within(
+                &limited,
+                &format!("{application} -"),
+                header,
+                "nodes, and the",
+            );
+        }
+    }
+    assert_refused_within(
+        &limited,
+        "triangulate --generate 100000000",
+        "",
+        "out of memory",
     );
 }
 

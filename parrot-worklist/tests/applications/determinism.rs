@@ -16,24 +16,32 @@ fn one_core() -> String {
 }
 
 fn assert_repeats(application: &str, size: u32) {
-    let on = |threads| format!("{application} --generate {size} --seed 7 --threads {threads}");
+    assert_input_repeats(&format!("{application} --generate {size} --seed 7"), "");
+}
+
+fn assert_input_repeats(command: &str, input: &str) {
+    let on = |threads| format!("{command} --threads {threads}");
     assert!(varies(|| run(
         &format!("{} --scheduler speculative", on(16)),
-        ""
+        input
     )));
 
-    let expected = run(&on(1), "");
+    let expected = run(&on(1), input);
     let on_each_count = || {
-        for threads in [1, 2, 3, 16] {
+        for threads in [1, 2, 3, 8, 16] {
             assert!(
-                run(&on(threads), "") == expected,
+                run(&on(threads), input) == expected,
                 "differs on {threads} threads"
             );
         }
     };
     on_each_count();
     under_load(on_each_count);
-    let pinned = printed(launch(&["taskset", "--cpu-list", &one_core()], &on(3), ""));
+    let pinned = printed(launch(
+        &["taskset", "--cpu-list", &one_core()],
+        &on(3),
+        input,
+    ));
     assert!(pinned == expected, "differs on one core");
 }
 
@@ -60,4 +68,12 @@ fn refine() {
 #[test]
 fn maxflow() {
     assert_repeats("maxflow", 1000);
+}
+
+/// Without weights, many paths are equally short.
+#[test]
+fn sssp() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let edges = (0..12_000).map(|edge| format!("{} {}\n", edge % 3000, random.u32(..3000)));
+    assert_input_repeats("sssp -", &String::from_iter(edges));
 }

@@ -1,4 +1,4 @@
-//! The five examples, run as programs and judged by what they print.
+//! The seven examples, run as programs and judged by what they print.
 //!
 //! `cargo test` builds them. Run `cargo build --examples` first if you select only this test.
 
@@ -10,3 +10,4 @@ mod meshes;
 mod program;
 #[path = "../support/mod.rs"]
 mod support;
+mod weights;

@@ -8,7 +8,15 @@ use parrot_worklist::Scheduler;
 
 use crate::support::TIMEOUT;
 
-pub const APPLICATIONS: [&str; 5] = ["bfs", "mis", "triangulate", "refine", "maxflow"];
+pub const APPLICATIONS: [&str; 7] = [
+    "bfs",
+    "mis",
+    "triangulate",
+    "refine",
+    "maxflow",
+    "sssp",
+    "spanning_forest",
+];
 
 fn path_of(example: &str) -> PathBuf {
     let tests = std::env::current_exe().unwrap();

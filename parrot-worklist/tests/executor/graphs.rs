@@ -1,6 +1,6 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use parrot_worklist::Graph;
+use parrot_worklist::{Graph, WeightedGraph};
 use proptest::prelude::*;
 
 use crate::support::seeded;
@@ -28,6 +28,22 @@ proptest! {
             prop_assert_eq!(graph.find_edge(from, 12), None);
         }
     }
+
+    #[test]
+    fn a_weighted_graph_keeps_the_lightest_of_each_edge(
+        edges in prop::collection::vec((0..6u32, 0..6u32, -9..9i32), 0..40),
+    ) {
+        let mut lightest = BTreeMap::new();
+        for &(a, b, weight) in &edges {
+            for ends in [(a, b), (b, a)] {
+                let kept = lightest.entry(ends).or_insert(weight);
+                *kept = weight.min(*kept);
+            }
+        }
+        let graph = WeightedGraph::undirected(6, &edges);
+        let row = |from| graph.weighted_neighbours(from).map(move |(to, weight)| ((from, to), weight));
+        prop_assert!(graph.nodes().flat_map(row).eq(lightest));
+    }
 }
 
 #[test]
@@ -48,5 +64,21 @@ fn petgraph_graphs_keep_their_directions_and_indices() {
     assert_eq!(
         edges_of(&undirected),
         [(0, 1), (0, 2), (1, 0), (1, 1), (2, 0)]
+    );
+}
+
+#[test]
+#[cfg(feature = "petgraph")]
+fn petgraph_graphs_keep_their_weights() {
+    let roads = [(2, 0, ("A1", 4.5)), (0, 1, ("B2", 1.0))];
+    let roads = petgraph::graph::DiGraph::<(), (&str, f64)>::from_edges(roads);
+    let graph = WeightedGraph::from_petgraph_with(&roads, |road| road.1);
+    assert_eq!(
+        (graph.weights(), graph.weight(0, 2)),
+        (&[1.0, 4.5][..], None)
+    );
+    assert_eq!(
+        WeightedGraph::from_petgraph(&roads).weight(2, 0),
+        Some(("A1", 4.5))
     );
 }

@@ -2,10 +2,13 @@
 
 mod arenas;
 mod graphs;
+mod ordered;
 mod ordering;
 mod panics;
+mod priorities;
 mod progress;
 mod random_operator;
+mod reductions;
 mod serial_order;
 #[path = "../support/mod.rs"]
 mod support;

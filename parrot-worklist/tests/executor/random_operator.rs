@@ -50,6 +50,12 @@ pub struct Task {
     pub depth: u32,
 }
 
+impl Task {
+    pub fn id(&self) -> u32 {
+        (self.name % 97) as u32
+    }
+}
+
 /// What a task decided to do, and on what evidence.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -155,53 +161,70 @@ impl Program {
         plan.children_of(task).collect()
     }
 
+    pub fn worklist(self) -> Worklist<'static, Task> {
+        let worklist = Worklist::new(self.initial_tasks());
+        match self.supplies_ids {
+            true => worklist.with_ids(Task::id),
+            false => worklist,
+        }
+    }
+
     pub fn run(self, scheduler: Scheduler, reserved: usize) -> (Vec<Cell>, Stats, Vec<Record>) {
+        self.run_on(self.worklist(), scheduler, reserved)
+    }
+
+    /// Runs `worklist` to its end, through any pauses.
+    pub fn run_on(
+        self,
+        mut worklist: Worklist<'_, Task>,
+        scheduler: Scheduler,
+        reserved: usize,
+    ) -> (Vec<Cell>, Stats, Vec<Record>) {
         let (mut fixed, split) = (self.initial_cells(), self.cells);
         let mut arena = Arena::from(fixed.split_off(split as usize));
         arena.reserve(reserved);
         let mut array = MarkedArray::from(fixed);
         let records = &Mutex::new(Vec::new());
-        let mut worklist = Worklist::new(self.initial_tasks());
-        if self.supplies_ids {
-            worklist = worklist.with_ids(|task| (task.name % 97) as u32);
-        }
-
-        let data = (&mut array, &mut arena);
-        let stats = worklist.for_each(scheduler, data, |&task, (array, arena), inspect| {
-            let place = |index: u32| {
-                index
-                    .checked_sub(split)
-                    .map_or((array, index), |at| (arena.into(), at))
-            };
-            let plan = self.plan(task, |index| {
-                let (view, index) = place(index);
-                inspect.read(view, index).copied()
-            })?;
-            let places = plan.writes.iter().map(|&index| place(index));
-            let owned = places.map(|(view, index)| inspect.acquire(view, index));
-            let owned = owned.collect::<Result<Vec<_>, _>>()?;
-            let growth = (plan.created > 0).then(|| inspect.grow(arena, plan.created));
-            if task.name % 64 == 0 {
-                // Lets tasks overlap even on one core.
-                std::thread::yield_now();
-            }
-            inspect.commit(move |commit| {
-                let created = growth.map_or(Vec::new(), |growth| commit.created(growth).collect());
-                let first_created = created.first().map(|cell| split + cell.index());
-                created
-                    .into_iter()
-                    .for_each(|cell| commit[cell] = plan.newborn());
-                for cell in owned {
-                    commit[cell] = plan.rewritten(commit[cell], first_created);
+        let mut stats = Stats::default();
+        while !worklist.remaining().is_empty() {
+            let data = (&mut array, &mut arena);
+            stats += worklist.for_each(scheduler, data, |&task, (array, arena), inspect| {
+                let place = |index: u32| {
+                    index
+                        .checked_sub(split)
+                        .map_or((array, index), |at| (arena.into(), at))
+                };
+                let plan = self.plan(task, |index| {
+                    let (view, index) = place(index);
+                    inspect.read(view, index).copied()
+                })?;
+                let places = plan.writes.iter().map(|&index| place(index));
+                let owned = places.map(|(view, index)| inspect.acquire(view, index));
+                let owned = owned.collect::<Result<Vec<_>, _>>()?;
+                let growth = (plan.created > 0).then(|| inspect.grow(arena, plan.created));
+                if task.name % 64 == 0 {
+                    // Lets tasks overlap even on one core.
+                    std::thread::yield_now();
                 }
-                plan.children_of(task).for_each(|child| commit.push(child));
-                records.lock().unwrap().push(Record {
-                    task,
-                    plan,
-                    first_created,
-                });
-            })
-        });
+                inspect.commit(move |commit| {
+                    let created =
+                        growth.map_or(Vec::new(), |growth| commit.created(growth).collect());
+                    let first_created = created.first().map(|cell| split + cell.index());
+                    created
+                        .into_iter()
+                        .for_each(|cell| commit[cell] = plan.newborn());
+                    for cell in owned {
+                        commit[cell] = plan.rewritten(commit[cell], first_created);
+                    }
+                    plan.children_of(task).for_each(|child| commit.push(child));
+                    records.lock().unwrap().push(Record {
+                        task,
+                        plan,
+                        first_created,
+                    });
+                })
+            });
+        }
         let records = std::mem::take(&mut *records.lock().unwrap());
         (
             [array.into_vec(), arena.into_vec()].concat(),

@@ -21,7 +21,10 @@ fn malformed_edge_lists() {
         parse_graph,
         &[
             ("", 1, "found no edges"),
-            ("# names\nann bob\n", 2, "found no edges"),
+            ("# one word\nann\n", 2, "found no edges"),
+            ("ann bob\nbob cy dee\ncy ann\n", 2, "found 3 fields, not 2"),
+            ("ann,bob\nbob,#N/A\n", 2, "give its name"),
+            ("ann bob\nbob Zo\u{fffd}\n", 2, "save the file as UTF-8"),
             ("1 2\r\n\r\n3\r\n", 3, "the second node is missing"),
             ("1 2\r3 x\r", 2, "the second node is \"x\""),
             ("1 2\nstray words\n", 2, "the first node is \"stray\""),
@@ -94,6 +97,37 @@ fn malformed_matrix_market_files() {
                 2,
                 "declares 9000000000 edges, and the limit",
             ),
+        ],
+    );
+}
+
+#[test]
+fn malformed_metis_files() {
+    assert_errors(
+        parse_graph,
+        &[
+            ("4 6\n2 3 4\n1 3 4\n1 2 4\n", 1, "has lines for 3"),
+            ("3 3\n2\n1 3\n2\n", 1, "declares 3 edges and the file has 2"),
+            ("3 2\n2 3\n1\n2\n", 2, "node 1 lists node 3, which does not"),
+            ("3 2\n1\n0 2\n1\n", 3, "number them from 1 to 3"),
+            ("2 1\n2\n1\n1\n", 4, "more lines than the 2 nodes"),
+            ("2 1 1\n2 5\n1 6\n", 2, "with the same weight"),
+            ("2 1 1\n2\n1 6\n", 2, "weight is missing"),
+        ],
+    );
+}
+
+#[test]
+fn malformed_pbbs_files() {
+    assert_errors(
+        |rest| parse_graph(&[b"AdjacencyGraph\n", rest].concat()),
+        &[
+            ("2\n2\n0\n1\n1\n", 6, "ends before an edge's target"),
+            ("2\n1\n0\n2\n1\n", 5, "offset is 2"),
+            ("2\n1\n0\n1\n2\n", 6, "number them from 0 to 1"),
+            ("2\n1\n0\n1\n1\n9\n", 7, "WeightedAdjacencyGraph"),
+            ("0\n1\n", 2, "declares 1 edges and the file has 0"),
+            ("2000000000\n0\n", 2, "nodes, and the limit"),
         ],
     );
 }

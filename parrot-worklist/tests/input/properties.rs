@@ -1,5 +1,7 @@
+use std::collections::BTreeMap;
+
 use parrot_worklist::Graph;
-use parrot_worklist::input::{parse_graph, parse_points};
+use parrot_worklist::input::{GraphFormat, parse_graph, parse_graph_as, parse_points};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -33,6 +35,8 @@ const SCRAPS: &[&[u8]] = &[
     b"x,y\n",
 ];
 
+const NAMES: &[&str] = &["Ayr", "St Ives", "Ely, east", "7", "Łódź", "No #2"];
+
 /// A sample with scraps written over parts of it.
 fn damaged() -> impl Strategy<Value = Vec<u8>> {
     let samples = select([&GRAPHS[..], &POINTS[..]].concat());
@@ -62,9 +66,11 @@ proptest! {
             Ok(file) => {
                 for &(from, to) in file.edges() {
                     prop_assert_eq!(file.node(file.label(from)), Some(from));
+                    prop_assert_eq!(file.node_named(&file.name(from)), Some(from));
                     prop_assert!(to < file.node_count());
                 }
                 prop_assert!(file.capacities().ok().is_none_or(|all| all.len() == file.edges().len()));
+                prop_assert!(file.weighted_edges().ok().is_none_or(|all| all.len() == file.edges().len()));
             }
             Err(error) => prop_assert!(lines.contains(&error.line()), "{}", error),
         }
@@ -98,6 +104,69 @@ proptest! {
             prop_assert_eq!(&Vec::from_iter(read), &edges);
             prop_assert!(Graph::directed(file.node_count(), file.edges()).edge_count() <= count);
         }
+    }
+
+    #[test]
+    fn a_metis_file_is_read_right_or_refused_even_when_cut_short(
+        edges in vec((0..9u32, 0..9u32, 1..20u64), 1..30),
+        [sizes, edge_weights]: [bool; 2],
+        node_weights in 0..3usize,
+        cut: Index,
+    ) {
+        let edges = BTreeMap::from_iter(edges.iter().map(|&(a, b, weight)| ((a.min(b), a.max(b) + 1), weight)));
+        let mut lines = vec!["7 ".repeat(usize::from(sizes) + node_weights); 10];
+        for (&(a, b), weight) in &edges {
+            let weight = if edge_weights { format!("{weight} ") } else { String::new() };
+            lines[a as usize] += &format!("{} {weight}", b + 1);
+            lines[b as usize] += &format!("{} {weight}", a + 1);
+        }
+        let format = match [sizes, node_weights > 0, edge_weights].map(u8::from) {
+            [0, 0, 0] => String::new(),
+            [size, 0, edge] => format!("{size}0{edge}"),
+            [size, _, edge] => format!("{size}1{edge} {node_weights}"),
+        };
+        let text = |lines: &[String]| format!("10 {} {format}\n{}\n", edges.len(), lines.join("\n"));
+
+        let file = parse_graph_as(text(&lines).as_bytes(), GraphFormat::Metis).unwrap();
+        let expected = edges.iter().map(|(&(a, b), &weight)| (a, b, if edge_weights { weight as f64 } else { 1.0 }));
+        prop_assert_eq!(file.weighted_edges().unwrap(), Vec::from_iter(expected));
+        prop_assert_eq!(file.node_weights(9), vec![7; node_weights]);
+        match parse_graph(text(&lines).as_bytes()) {
+            Ok(detected) => prop_assert_eq!(&detected, &file),
+            Err(error) => prop_assert!(error.to_string().contains("--format metis"), "{}", error),
+        }
+        // Rows that are all alike are an edge list, whatever they were cut from.
+        let short = text(&lines[..cut.index(10)]);
+        let mut widths = Vec::from_iter(short.lines().map(|line| line.split_whitespace().count()).filter(|&width| width > 0));
+        widths.dedup();
+        if let (Ok(read), true) = (parse_graph(short.as_bytes()), widths.len() > 1) {
+            prop_assert!(read == file || read.format() == GraphFormat::CountedEdgeList, "{:?}", short);
+        }
+    }
+
+    #[test]
+    fn a_pbbs_file_gives_back_what_was_written(rows in vec(vec((0..5u32, -9.0..9.0f64), 0..4), 5)) {
+        let mut edges = Vec::new();
+        let mut numbers = vec![5.0, rows.concat().len() as f64];
+        for (row, from) in rows.iter().zip(0..) {
+            numbers.push(edges.len() as f64);
+            edges.extend(row.iter().map(|&(to, weight)| (from, to, weight)));
+        }
+        numbers.extend(edges.iter().map(|edge| f64::from(edge.1)).chain(edges.iter().map(|edge| edge.2)));
+        let text = String::from_iter(numbers.iter().map(|number| format!("\n{number}")));
+        let file = parse_graph(format!("WeightedAdjacencyGraph{text}").as_bytes()).unwrap();
+        prop_assert_eq!(file.weighted_edges().unwrap(), edges);
+    }
+
+    #[test]
+    fn names_come_back_exactly(
+        edges in vec([select(NAMES), select(NAMES)], 1..20),
+    ) {
+        let rows = edges.iter().map(|[from, to]| format!("\"{from}\",\"{to}\",1\n"));
+        let text = format!("from,to,weight\n{}", String::from_iter(rows));
+        let file = parse_graph_as(text.as_bytes(), GraphFormat::NamedEdgeList).unwrap();
+        let read = file.edges().iter().map(|&(from, to)| [file.name(from), file.name(to)]);
+        prop_assert_eq!(Vec::from_iter(read), edges);
     }
 
     #[test]

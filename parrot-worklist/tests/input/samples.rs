@@ -37,7 +37,8 @@ fn dimacs_files() {
 
 #[test]
 fn matrix_market_files() {
-    let [.., symmetric, pattern] = GRAPHS.map(|text| parse_graph(text.as_bytes()).unwrap());
+    let [_, _, _, _, _, symmetric, pattern, ..] =
+        GRAPHS.map(|text| parse_graph(text.as_bytes()).unwrap());
     assert_eq!(symmetric.edges(), [(0, 0), (1, 0), (2, 1), (3, 2)]);
     assert!(symmetric.is_symmetric());
     assert_eq!(symmetric.capacities().unwrap_err().line(), 4);
@@ -91,7 +92,8 @@ fn resaved(text: &str) -> Vec<Vec<u8>> {
 fn how_a_file_was_saved_changes_nothing() {
     let graph = |bytes: &[u8]| {
         parse_graph(bytes).map(|file| {
-            let labels = Vec::from_iter((0..file.node_count()).map(|node| file.label(node)));
+            let labels =
+                Vec::from_iter((0..file.node_count()).map(|node| file.name(node).into_owned()));
             (
                 labels,
                 file.edges().to_vec(),

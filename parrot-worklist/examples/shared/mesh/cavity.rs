@@ -63,6 +63,9 @@ impl<'t> Cavity<'t> {
             neighbours,
         } = inspect[first];
         self.removed.push(first);
+        // The walk comes to these later.
+        inspect.prefetch(triangles, neighbours[1]);
+        inspect.prefetch(triangles, neighbours[2]);
 
         // No vertex lies inside a cavity, so its triangles form a tree, and a depth-first walk
         // meets the rim's edges in order. Each edge starts where the last one on the rim ended.
@@ -83,6 +86,7 @@ impl<'t> Cavity<'t> {
             }
             if encircles([to, from, apex], point) {
                 self.removed.push(outer);
+                inspect.prefetch(triangles, triangle.neighbours[back]);
                 ahead.push((to, across, triangle.neighbours[back]));
                 next = Some((apex, across, triangle.neighbours[onward]));
             } else if proceed(Found::Rim { ends }) {

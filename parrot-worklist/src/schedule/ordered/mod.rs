@@ -31,7 +31,9 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
     /// Meanwhile `tasks` holds each round's window, which continuations may borrow.
     pub fn run_in_order(&mut self, tasks: &mut Vec<Task>, limit: u64) {
         let parallel = self.scheduler != Scheduler::Sequential;
-        self.rules.sort_by_priority(tasks, parallel);
+        if let Some(priority) = &self.rules.priority {
+            priority.sort(tasks, parallel);
+        }
         let mut queue = Queue::new(self.rules, std::mem::take(tasks));
         let (mut alone, mut written) = (Lane::new(0), Written::new());
         let mut pace = match parallel {

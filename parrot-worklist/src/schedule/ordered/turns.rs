@@ -93,7 +93,7 @@ impl<'env, Task: Send, D: Data, F: Operator<'env, Task, D>> Turns<'_, '_, Task, 
                 }
                 last = self.done;
                 // SAFETY: the caller's promise.
-                unsafe { self.run_afresh(&self.tasks[last]) }?;
+                unsafe { self.run_aside(&self.tasks[last]) }?;
                 self.stale += 1;
             } else if writer == Some(last) {
                 self.done = last;
@@ -126,13 +126,24 @@ impl<'env, Task: Send, D: Data, F: Operator<'env, Task, D>> Turns<'_, '_, Task, 
                 return Ok(());
             };
             // SAFETY: the caller's promise.
-            if unsafe { self.run_afresh(&child.task) }.is_err() {
+            if unsafe { self.run_aside(&child.task) }.is_err() {
                 self.queue.put_back_child(child);
                 break;
             }
             self.overtaken += 1;
         }
         Err(Stop)
+    }
+
+    /// `run_afresh` for the rarer cases, which share one copy of the operator.
+    ///
+    /// # Safety
+    ///
+    /// As for `give`.
+    #[inline(never)]
+    unsafe fn run_aside(&mut self, task: &Task) -> Result<(), Stop> {
+        // SAFETY: the caller's promise.
+        unsafe { self.run_afresh(task) }
     }
 
     /// # Safety
