@@ -5,7 +5,7 @@ use super::graph_file::{Labels, checked_count};
 use super::heading::Heading;
 use super::table::Table;
 use super::text::{self, Line};
-use super::{GraphFile, GraphFormat, ParseError, named};
+use super::{GraphFile, GraphFormat, ParseError};
 
 /// A file read as an edge list, with what shows whether it is one.
 pub(super) struct Reading {
@@ -28,44 +28,69 @@ fn find_ends(fields: &Fields<'_>) -> Option<[usize; 2]> {
     heading.named_ends().or_else(guessed)
 }
 
-/// The line just above `row`, without any comment sign, if it has as many fields.
-fn line_above<'a>(text: &'a str, row: &Fields<'_>) -> Option<Fields<'a>> {
+/// What the line just above the first `row` says, when the table did not take it for its heading.
+enum Above {
+    Nothing,
+    Heading(Heading, [usize; 2]),
+    Unclear(usize),
+}
+
+fn read_line_above(text: &str, row: &Fields<'_>) -> Above {
     let above = text::lines(text).take(row.line.number - 1);
-    let line = above.filter(|line| !line.raw.is_empty()).last()?;
-    let content = line.raw.trim_start_matches(['#', '%', '/']);
-    Some(Line { content, ..line }.fields()).filter(|fields| fields.count == row.count)
+    let Some(line) = above.filter(|line| !line.raw.is_empty()).last() else {
+        return Above::Nothing;
+    };
+    // NumPy and SNAP write the heading as a comment, which may also be prose.
+    let (is_comment, content) = (
+        line.content.is_empty(),
+        line.raw.trim_start_matches(['#', '%', '/']),
+    );
+    let fields = Line { content, ..line }.fields();
+    let heading = Heading::new(&fields);
+    let is_separated =
+        !is_comment && separator_of(content).is_some() && separator_of(row.line.content).is_some();
+    let misplaces_ends =
+        find_ends(&fields).is_some_and(|ends| ends != [0, 1]) || heading.starts_with_edge_ids();
+    if is_separated && misplaces_ends
+        || fields.count == row.count && heading.is_unclear() && heading.named_ends().is_none()
+    {
+        return Above::Unclear(line.number);
+    }
+    let named = heading
+        .named_ends()
+        .filter(|&ends| heading.is_all_known(ends));
+    let names_weight = heading.weight().is_some_and(|column| column > 1);
+    let by_weight = names_weight && (!is_comment || heading.is_all_known([0, 1]));
+    match named.or((is_separated || by_weight).then_some([0, 1])) {
+        Some(ends) if fields.count == row.count => Above::Heading(heading, ends),
+        _ => Above::Nothing,
+    }
 }
 
 pub(super) fn parse(text: &str) -> Result<Reading, ParseError> {
     let table = Table::new(text, find_ends);
-    let first = table.rows().next();
-    let mut headed = (table.heading.as_ref()).map(|fields| (Heading::new(fields), table.required));
-    let mut unclear_heading = None;
-    if headed.is_none()
-        && let Some(above) = first.as_ref().and_then(|row| line_above(text, row))
-    {
-        // NumPy and SNAP write the heading as a comment, which may also be prose.
-        let heading = Heading::new(&above);
-        let ends = heading
-            .named_ends()
-            .filter(|&ends| heading.is_all_known(ends));
-        unclear_heading = (ends.is_none() && heading.is_unclear()).then_some(above.line.number);
-        let names_weight = heading.is_all_known([0, 1]) && above.count > 2;
-        headed = ends
-            .or(names_weight.then_some([0, 1]))
-            .map(|ends| (heading, ends));
-    }
-    let [from, to] = headed.as_ref().map_or([0, 1], |&(_, ends)| ends);
-    let (columns, mut weights) = match &headed {
-        Some((heading, ends)) => heading.weights(*ends),
-        None => ([Some(2); 2], Default::default()),
+    let Some(first) = table.rows().next() else {
+        let line = text::filled_lines_after(text, 0)
+            .next()
+            .map_or(1, |line| line.number);
+        let message = "found no edges; give two nodes on each line, or a DIMACS, Matrix Market, \
+                       METIS or PBBS file with its header";
+        return Err(ParseError::new(line, message));
+    };
+    let above = match &table.heading {
+        Some(fields) => Above::Heading(Heading::new(fields), table.required),
+        None => read_line_above(text, &first),
+    };
+    let ([from, to], (columns, mut weights)) = match &above {
+        Above::Heading(heading, ends) => (*ends, heading.weights(*ends, &first)),
+        _ => ([0, 1], ([Some(2); 2], Default::default())),
     };
 
     let (mut labelled, mut widths, mut only_whole_numbers) = (Vec::new(), 0, true);
     for row in table.rows() {
         let node = |column, what| {
             row.whole(column, what).map_err(|error| {
-                match row.get(column).is_some_and(named::is_name) {
+                match row.get(column).is_some_and(text::is_name) {
                     true => table
                         .explain(error)
                         .or_format("it is a name", GraphFormat::NamedEdgeList),
@@ -80,14 +105,6 @@ pub(super) fn parse(text: &str) -> Result<Reading, ParseError> {
         only_whole_numbers &=
             (2..row.count.min(KEPT_FIELDS)).all(|at| row.get(at).is_some_and(is_whole));
     }
-    let Some(first) = first else {
-        let line = text::filled_lines_after(text, 0)
-            .next()
-            .map_or(1, |line| line.number);
-        let message = "found no edges; give two nodes on each line, or a DIMACS, Matrix Market, \
-                       METIS or PBBS file with its header";
-        return Err(ParseError::new(line, message));
-    };
 
     // Labels may be sparse and huge, so nodes are numbered by rank.
     let mut labels = labelled.as_flattened().to_vec();
@@ -115,7 +132,10 @@ pub(super) fn parse(text: &str) -> Result<Reading, ParseError> {
         file,
         first_line: first.line.number,
         has_heading: table.heading.is_some(),
-        unclear_heading,
+        unclear_heading: match above {
+            Above::Unclear(line) => Some(line),
+            _ => None,
+        },
         widths,
         only_whole_numbers,
     })

@@ -1,6 +1,7 @@
 //! Which columns of a table hold what, going by their names.
 
 use super::fields::{Fields, KEPT_FIELDS};
+use super::text::is_name;
 use super::weights::{Column, Weights};
 
 /// What headings call the two ends of an edge. The last pair often means a span of time.
@@ -105,16 +106,32 @@ impl Heading {
         (0..self.0.len()).all(|at| ends.contains(&at) || self.is_other(at) || is_id(at))
     }
 
+    pub fn starts_with_edge_ids(&self) -> bool {
+        self.find("edgeid") == Some(0)
+    }
+
+    pub fn weight(&self) -> Option<usize> {
+        WEIGHTS.iter().find_map(|name| self.find(name))
+    }
+
     /// The columns of the capacity and of the weight, and a record that insists on named ones.
-    pub fn weights(&self, [from, to]: [usize; 2]) -> ([Option<usize>; 2], Weights) {
-        let find = |names: &[&str]| names.iter().find_map(|name| self.find(name));
-        let named = [find(&[CAPACITY, WEIGHTS[0]]), find(WEIGHTS)];
-        let next = from.max(to) + 1;
-        let numbers_rows = |words: &Vec<String>| {
-            let name = words.concat();
-            name == "id" || !name.is_empty() && ROW_NUMBERS.contains(&name.as_str())
+    /// Failing a name, the column after the ends serves, unless the `first` row has a word there.
+    pub fn weights(
+        &self,
+        [from, to]: [usize; 2],
+        first: &Fields<'_>,
+    ) -> ([Option<usize>; 2], Weights) {
+        let named = [self.find(CAPACITY).or(self.find(WEIGHTS[0])), self.weight()];
+        let holds_no_weight = |&column: &usize| {
+            let name = self
+                .0
+                .get(column)
+                .map_or(String::new(), |words| words.concat());
+            let is_known = !name.is_empty() && (name == "id" || self.is_other(column));
+            !WEIGHTS.contains(&name.as_str())
+                && (is_known || first.get(column).is_some_and(is_name) && !name.is_empty())
         };
-        let next = Some(next).filter(|_| !self.0.get(next).is_some_and(numbers_rows));
+        let next = Some(from.max(to) + 1).filter(|column| !holds_no_weight(column));
         let [capacities, reals] = named.map(|column| match column {
             Some(_) => Column::Given(Vec::new()),
             None => Column::Unknown,

@@ -9,27 +9,13 @@ use super::error::quoted;
 use super::fields::{Fields, separator_of};
 use super::graph_file::{Labels, checked_count};
 use super::heading::Heading;
-use super::text::{self, Line};
+use super::text::{self, Line, is_name};
 use super::{GraphFile, GraphFormat, ParseError};
 
 /// The layout is judged from this many lines.
 const SAMPLED_LINES: usize = 200;
 /// At most this many lines of titles stand above the data.
 const MOST_TITLES: usize = 4;
-const MISSING_VALUES: [&str; 5] = ["na", "n/a", "#n/a", "null", "none"];
-
-/// Whether `field` is a name rather than a number, well-formed or not. An address such as `10.0.0.1`
-/// is a name.
-pub(super) fn is_name(field: &str) -> bool {
-    let is_missing = MISSING_VALUES
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(field));
-    let is_address =
-        field.matches('.').count() == 3 || field.trim_matches('-').contains([':', '-']);
-    (field.contains(char::is_alphabetic) || is_address)
-        && !is_missing
-        && field.parse::<f64>().is_err()
-}
 
 /// Tabs count as a separator of their own, since names may hold spaces.
 fn separator(line: Line<'_>) -> Option<char> {
@@ -39,13 +25,21 @@ fn separator(line: Line<'_>) -> Option<char> {
         .or(separator_of(line.content))
 }
 
-fn split(line: Line<'_>) -> Fields<'_> {
+fn split(mut line: Line<'_>) -> Fields<'_> {
+    // What looked like a comment may be part of a name, as in "Pier #3".
+    let comment = line.raw.strip_prefix(line.content).map(str::trim_start);
+    let number = comment.and_then(|comment| comment.strip_prefix('#'));
+    let whole = Line {
+        content: line.raw,
+        ..line
+    };
+    if number.is_some_and(|rest| rest.starts_with(char::is_numeric)) && separator(whole).is_some() {
+        line = whole;
+    }
     let fields = Fields::split(line, line.content, separator(line));
     match separator(line) {
         // Several tabs may line up the columns.
         Some('\t') if fields.get(1).is_none() => line.fields(),
-        // What looked like a comment may be part of a name, as in "Pier #3".
-        None if fields.count < 2 => Fields::split(line, line.raw, separator_of(line.raw)),
         _ => fields,
     }
 }
@@ -62,11 +56,17 @@ impl<'a> Layout<'a> {
     pub fn of(text: &'a str) -> Self {
         let lines = text::filled_lines_after(text, 0).take(SAMPLED_LINES);
         let mut sample = Vec::from_iter(lines.map(split));
-        let mut candidates = 0..sample.len().min(MOST_TITLES + 1);
-        let found = candidates.find_map(|at| Some((at, ends_in_heading(&sample[at..])?)));
+        let candidates = 0..sample.len().min(MOST_TITLES + 1);
+        let headings = candidates.filter_map(|at| Some((at, ends_in_heading(&sample[at..])?)));
+        let found =
+            headings.min_by_key(|&(at, _)| Heading::new(&sample[at]).named_ends().is_none());
         let shape = |row: &Fields<'_>| (row.count, separator(row.line).is_some());
         let usual = sample.last().map(shape);
-        let is_title = |row: &&Fields<'_>| Some(shape(row)) != usual && !is_weighted_edge(row);
+        let is_title = |row: &&Fields<'_>| {
+            Some(shape(row)) != usual
+                && !is_weighted_edge(row)
+                && !shares_a_node(row, &sample, [0, 1])
+        };
         let titles = sample.iter().take(MOST_TITLES).take_while(is_title).count();
         let heading = match found {
             Some((at, _)) => sample.drain(..=at).next_back(),
@@ -124,6 +124,16 @@ impl<'a> Layout<'a> {
                 "a and e are nodes",
             );
         }
+        let is_measure = |field: &str| field.contains('.') && field.parse::<f64>().is_ok();
+        if (self.sample.iter()).any(|row| {
+            self.ends
+                .iter()
+                .any(|&end| row.get(end).is_some_and(is_measure))
+        }) {
+            let message =
+                "a column of nodes holds fractions; name the ends from and to in a heading";
+            return doubt(message, "those are names");
+        }
         let file = self.parse()?;
         if self.heading.is_none() && first_edge_stands_apart(&file) {
             let message = "this line could be a heading or an edge; call its columns from and to";
@@ -140,12 +150,22 @@ impl<'a> Layout<'a> {
             ));
         };
         let (columns, mut weights) = match &self.heading {
-            Some(heading) => Heading::new(heading).weights(self.ends),
+            Some(heading) => Heading::new(heading).weights(self.ends, first),
             None => ([Some(2); 2], Default::default()),
         };
         let (mut numbers, mut edges) = (HashMap::<&str, u32>::new(), Vec::new());
         for line in text::filled_lines_after(self.text, first.line.number - 1) {
-            let row = split(line);
+            let mut row = split(line);
+            // A field may hold a separator other than the heading's.
+            if let Some(heading) = self
+                .heading
+                .as_ref()
+                .filter(|heading| heading.count != row.count)
+                && let Some(usual) =
+                    separator(heading.line).filter(|&usual| line.content.contains(usual))
+            {
+                row = Fields::split(row.line, row.line.content, Some(usual));
+            }
             self.check_shape(&row)?;
             let mut number = |column, what| {
                 let next = numbers.len() as u32;
@@ -211,11 +231,14 @@ fn is_weighted_edge(row: &Fields<'_>) -> bool {
 }
 
 fn shares_a_node(row: &Fields<'_>, rows: &[Fields<'_>], ends: [usize; 2]) -> bool {
-    let own = ends.map(|column| row.get(column));
+    let own = Vec::from_iter(ends.iter().filter_map(|&column| row.get(column)));
     let mut others = rows
         .iter()
         .filter(|other| other.line.number != row.line.number);
-    others.any(|other| ends.iter().any(|&column| own.contains(&other.get(column))))
+    others.any(|other| {
+        ends.iter()
+            .any(|&column| other.get(column).is_some_and(|node| own.contains(&node)))
+    })
 }
 
 /// The columns of the ends, if the first of `rows` is a heading for the others.

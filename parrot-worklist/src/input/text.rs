@@ -8,6 +8,7 @@ const BYTE_ORDER_MARK: char = '\u{feff}';
 /// They look like comments, and stand where a value should.
 pub(super) const SPREADSHEET_ERRORS: [&str; 6] =
     ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"];
+const MISSING_VALUES: [&str; 5] = ["na", "n/a", "#n/a", "null", "none"];
 
 pub(super) fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
@@ -96,6 +97,19 @@ pub(super) fn filled_lines_after(
 pub(super) fn looks_numeric(word: &str) -> bool {
     let digits = word.trim_start_matches(['\'', '(', '[', '$', '+', '-', '\u{2212}', '.']);
     digits.starts_with(char::is_numeric) || word.parse::<f64>().is_ok()
+}
+
+/// Whether `field` is a name rather than a number, well-formed or not. An address such as `10.0.0.1`
+/// is a name.
+pub(super) fn is_name(field: &str) -> bool {
+    let is_missing = MISSING_VALUES
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(field));
+    let is_address =
+        field.matches('.').count() == 3 || field.trim_matches('-').contains([':', '-']);
+    (field.contains(char::is_alphabetic) || is_address)
+        && !is_missing
+        && field.parse::<f64>().is_err()
 }
 
 impl<'a> Line<'a> {

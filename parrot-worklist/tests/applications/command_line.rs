@@ -94,7 +94,7 @@ fn a_memory_limit_gives_an_error_and_no_abort() {
                 &limited,
                 &format!("{application} -"),
                 header,
-                "nodes, and the",
+                "raise the memory limit",
             );
         }
     }

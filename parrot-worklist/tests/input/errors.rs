@@ -1,6 +1,10 @@
 //! A malformed file gets its line and its cause.
 
+use std::process::Command;
+
 use parrot_worklist::input::{ParseError, parse_graph, parse_points};
+
+use crate::support::TIMEOUT;
 
 fn assert_errors<T: std::fmt::Debug>(
     parse: impl Fn(&[u8]) -> Result<T, ParseError>,
@@ -23,6 +27,7 @@ fn malformed_edge_lists() {
             ("", 1, "found no edges"),
             ("# one word\nann\n", 2, "found no edges"),
             ("ann bob\nbob cy dee\ncy ann\n", 2, "found 3 fields, not 2"),
+            ("bob cy dee\nann bob\ncy ann\n", 1, "found 3 fields, not 2"),
             ("ann,bob\nbob,#N/A\n", 2, "give its name"),
             ("ann bob\nbob Zo\u{fffd}\n", 2, "save the file as UTF-8"),
             ("1 2\r\n\r\n3\r\n", 3, "the second node is missing"),
@@ -158,6 +163,25 @@ fn absurd_sizes_are_refused_at_the_header() {
         parse_graph(b"p edge 10000000 0").unwrap().node_count(),
         10_000_000
     );
+}
+
+/// It starts itself again, under the limit.
+#[test]
+fn a_header_beyond_the_memory_limit_is_refused() {
+    const LIMITED: &str = "PARROT_TEST_LIMITED";
+    if std::env::var_os(LIMITED).is_some() {
+        let case = ("c\np sp 16000000 0\n", 2, "raise the memory limit");
+        return assert_errors(parse_graph, &[case]);
+    }
+    let output = Command::new("timeout")
+        .args([&TIMEOUT.as_secs().to_string(), "prlimit", "--as=500000000"])
+        .arg(std::env::current_exe().unwrap())
+        .arg("a_header_beyond_the_memory_limit")
+        .env(LIMITED, "1")
+        .output()
+        .unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    assert!(report.contains("ok. 1 passed"), "{report}");
 }
 
 #[test]

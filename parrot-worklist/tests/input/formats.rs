@@ -115,6 +115,10 @@ fn headings_pick_the_weights() {
     for (text, weight, capacity) in [
         ("from,to,capacity,cost\n1,2,5,0.5", 0.5, 5),
         ("length (km),from,to\n7,1,2", 7.0, 1),
+        ("Source,Target,Kind\n1,2,friend", 1.0, 1),
+        ("from,to,timestamp\n1,2,1400000000", 1.0, 1),
+        ("user,item,shop,weight\n1,2,70,6", 6.0, 6),
+        ("# Roads by year\n1 2 8", 8.0, 8),
         ("from,to,edge_id\n1,2,100", 1.0, 1),
         ("# from to time weight\n1 2 1990 3", 3.0, 3),
         ("payer,payee,amount\nann,bob,4", 4.0, 4),
@@ -154,6 +158,7 @@ fn named_nodes() {
                 "10.0.0.1 10.0.0.2\n10.0.0.2 10.0.0.9",
                 "10.0.0.1>10.0.0.2 10.0.0.2>10.0.0.9",
             ),
+            ("from,to\nann,bob\nAT&amp;T,bob", "ann>bob AT&amp;T>bob"),
             ("ann 7\nbob 7", "ann>7 bob>7"),
         ],
     );
@@ -161,7 +166,7 @@ fn named_nodes() {
 
 #[test]
 fn a_file_in_doubt_names_the_flag_that_settles_it() {
-    let cases: [(&str, &[(GraphFormat, usize)]); 9] = [
+    let cases: [(&str, &[(GraphFormat, usize)]); 12] = [
         (
             "3 3\n2 3\n1 3\n1 2\n",
             &[(Metis, 3), (CountedEdgeList, 3), (EdgeList, 4)],
@@ -179,6 +184,9 @@ fn a_file_in_doubt_names_the_flag_that_settles_it() {
         ),
         ("who,whom\nann,bob\nbob,cy\n", &[(NamedEdgeList, 3)]),
         ("1 2\n2 3\n3 sink\n", &[(NamedEdgeList, 3)]),
+        ("edge_id,from,to\n100,1,2,5\n", &[(EdgeList, 1)]),
+        ("edge_id,from\n100,1\n", &[(EdgeList, 1)]),
+        ("well,0.5\nmill,1.5\n", &[(NamedEdgeList, 2)]),
         ("a 1 2\na 2 3\n", &[(NamedEdgeList, 2)]),
     ];
     for (text, readings) in cases {
