@@ -4,25 +4,16 @@ use parrot_worklist::{Graph, MarkedArray, Scheduler, Stats, for_each};
 
 /// With no branch between these reads, their cache misses overlap.
 pub const READ_TOGETHER: usize = 4;
-/// A task prefetches for the node this far on, which leaves time for the memory to answer.
-const AHEAD: u32 = 16;
-/// Few tasks read more neighbours. A fixed number spares a branch that could not be predicted.
-const PREFETCHED: usize = 8;
 
 /// Returns whether each node is in the set. Self-loops do not keep a node out.
 pub fn independent_set(scheduler: Scheduler, graph: &Graph) -> (Vec<bool>, Stats) {
     let mut members = MarkedArray::from(vec![false; graph.node_count()]);
-    let last = graph.nodes().last().unwrap_or(0);
     let stats = for_each(
         scheduler,
         &mut members,
         graph.nodes(),
         #[inline(always)]
         |&node, members, inspect| {
-            let upcoming = graph.neighbours(node.saturating_add(AHEAD).min(last));
-            if let Some(end) = upcoming.len().checked_sub(1) {
-                (0..PREFETCHED).for_each(|slot| inspect.prefetch(members, upcoming[slot.min(end)]));
-            }
             let (groups, rest) = graph.neighbours(node).as_chunks::<READ_TOGETHER>();
             let mut excluded = false;
             for group in groups {

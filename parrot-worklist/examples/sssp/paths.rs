@@ -2,6 +2,7 @@
 //! neighbour, and tasks whose distances lie in the same step share a priority.
 
 use parrot_worklist::{MarkedArray, Scheduler, Stats, WeightedGraph, Worklist};
+use smallvec::SmallVec;
 
 /// The step needs only a rough idea of the weights.
 const SAMPLED_WEIGHTS: usize = 1024;
@@ -55,21 +56,18 @@ pub fn shortest_paths(
             if inspect.read(paths, parent)?.distance < distance {
                 return inspect.finish();
             }
-            let mut improves = false;
+            let mut shorter = SmallVec::<[f64; 8]>::new();
             for (neighbour, weight) in graph.weighted_neighbours(parent) {
                 if distance + weight < inspect.read(paths, neighbour)?.distance {
                     inspect.acquire(paths, neighbour)?;
-                    improves = true;
+                    shorter.push(distance + weight);
                 }
             }
-            if !improves {
+            if shorter.is_empty() {
                 return inspect.finish();
             }
             inspect.commit(move |commit| {
-                let mut edges = graph.weighted_neighbours(parent);
-                for child in commit.acquired(paths) {
-                    let edge = edges.find(|&(neighbour, _)| neighbour == child.index());
-                    let distance = distance + edge.expect("they were acquired in order").1;
+                for (child, &distance) in commit.acquired(paths).zip(&shorter) {
                     commit[child] = Path { distance, parent };
                     commit.push((child.index(), distance));
                 }

@@ -2,15 +2,17 @@
 
 mod arena;
 mod array;
+mod place;
 mod reduction;
 mod view;
 
 pub use arena::Arena;
 pub(crate) use arena::Extent;
 pub use array::MarkedArray;
+pub(crate) use place::{Mark, Place};
 pub use reduction::{Reduction, ReductionView};
+pub(crate) use view::Brand;
 pub use view::{ArenaView, Owned, View};
-pub(crate) use view::{Brand, Mark, prefetch};
 
 /// The mark of an element that no task holds.
 pub(crate) const FREE: u32 = 0;
@@ -132,22 +134,28 @@ pub(crate) fn make_room(data: &mut impl Data) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Scheduler, Worklist};
+    use crate::{Scheduler, for_each};
 
     #[test]
-    fn running_out_of_marks_changes_nothing() {
-        let run = |watermark| {
-            let mut cells = MarkedArray::from(vec![1u32; 50]);
-            *cells.watermark() = watermark;
-            let scheduler = Scheduler::Deterministic;
-            let mut worklist = Worklist::new(0..2000).in_order();
-            let stats = worklist.for_each(scheduler, &mut cells, |&task, cells, inspect| {
-                let cell = inspect.acquire(cells, task * 7 % 50)?;
-                inspect.commit(move |commit| commit[cell] = commit[cell].rotate_left(3) ^ task)
-            });
-            assert!(*cells.watermark() < 1 << 20);
-            (cells.into_vec(), stats)
-        };
-        assert_eq!(run(UNBORN - 2), run(FREE));
+    fn running_out_of_marks_loses_no_task() {
+        let mut cells = MarkedArray::from(vec![0; 50]);
+        *cells.watermark() = UNBORN - 1;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(2)
+            .build()
+            .unwrap();
+        pool.install(|| {
+            for_each(
+                Scheduler::Speculative,
+                &mut cells,
+                0..2000,
+                |&task, cells, inspect| {
+                    let cell = inspect.acquire(cells, task * 7 % 50)?;
+                    inspect.commit(move |commit| commit[cell] += 1)
+                },
+            )
+        });
+        assert!(*cells.watermark() < 1 << 20);
+        assert_eq!(cells[..], [40; 50]);
     }
 }

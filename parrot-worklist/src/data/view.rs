@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::atomic::AtomicU32;
 
-use super::Extent;
+use super::{Extent, Mark, Place};
 
 /// Ties a value to one attempt at one task. `'t` is invariant and operators are generic over it,
 /// so a branded value can neither leave its attempt nor pass for another's.
@@ -37,31 +37,6 @@ pub struct Owned<'t, T> {
     brand: Brand<'t>,
 }
 
-/// The address of an element's mark, as a task's log records it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Mark(*const AtomicU32);
-
-impl Mark {
-    /// # Safety
-    ///
-    /// The view that this came from must still be valid, and the mark within its collection.
-    #[inline]
-    pub(crate) unsafe fn get<'a>(self) -> &'a AtomicU32 {
-        // SAFETY: the caller's promise.
-        unsafe { &*self.0 }
-    }
-
-    #[inline]
-    pub(crate) fn address(self) -> usize {
-        self.0.addr()
-    }
-
-    #[inline]
-    pub(crate) fn offset(self, elements: u32) -> Self {
-        Self(self.0.wrapping_add(elements as usize))
-    }
-}
-
 impl<'t, T> View<'t, T> {
     pub(super) fn new(values: *mut T, marks: *const AtomicU32, len: u32) -> Self {
         Self {
@@ -80,25 +55,35 @@ impl<'t, T> View<'t, T> {
         Mark(self.marks)
     }
 
-    /// The mark of an element, after checking that the element is within the view.
+    /// The place of an element, after checking that the element is within the view.
     #[inline]
     #[track_caller]
-    pub(crate) fn mark(self, index: u32) -> Mark {
+    pub(crate) fn place(self, index: u32) -> Place {
         if index >= self.len {
             out_of_bounds(index, self.len);
         }
-        self.first_mark().offset(index)
+        self.unchecked_place(index)
     }
 
     #[inline]
-    pub(crate) fn prefetch(self, index: u32) {
-        prefetch(self.values.wrapping_add(index as usize));
+    pub(crate) fn unchecked_place(self, index: u32) -> Place {
+        match size_of::<T>() {
+            0 => Place::of(self.marks.wrapping_add(index as usize)),
+            _ => Place::of(self.values.wrapping_add(index as usize)),
+        }
     }
 
-    /// The element that `mark` belongs to, if it is one of this collection's.
+    /// The element at `place`, if it is one of this collection's.
     #[inline]
-    pub(crate) fn index_of(self, mark: Mark) -> Option<u32> {
-        let index = mark.0.addr().wrapping_sub(self.marks.addr()) / size_of::<AtomicU32>();
+    pub(crate) fn index_of(self, place: Place) -> Option<u32> {
+        let stride = match size_of::<T>() {
+            0 => size_of::<AtomicU32>(),
+            size => size,
+        };
+        let index = place
+            .address()
+            .wrapping_sub(self.unchecked_place(0).address())
+            / stride;
         (index < self.len as usize).then_some(index as u32)
     }
 
@@ -115,15 +100,6 @@ impl<'t, T> View<'t, T> {
             index,
             brand: PhantomData,
         }
-    }
-}
-
-#[inline]
-pub(crate) fn prefetch<T>(_address: *const T) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
-    // SAFETY: a prefetch is only a hint, for any address, and every x86-64 has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
     }
 }
 

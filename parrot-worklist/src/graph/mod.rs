@@ -1,9 +1,11 @@
 //! Graphs in compressed rows.
 
+mod rows;
 mod weighted;
 
 use std::ops::Range;
 
+use rows::Rows;
 pub use weighted::WeightedGraph;
 
 /// An immutable graph in compressed rows: four bytes for each node and each directed edge.
@@ -50,46 +52,13 @@ impl Graph {
     }
 
     fn build<I: Iterator<Item = (u32, u32)>>(node_count: u32, edges: impl Fn() -> I) -> Self {
-        let edge_count = u32::try_from(edges().count()).expect("a graph has fewer than 2^32 edges");
-        let mut starts = vec![0u32; node_count as usize + 1];
-        edges().for_each(|(from, to)| {
-            assert!(
-                from.max(to) < node_count,
-                "edge ({from}, {to}) is out of bounds: the graph has {node_count} nodes"
-            );
-            starts[from as usize] += 1;
-        });
-        // Each entry becomes the end of its row, and falls to the start as the row is filled.
-        for node in 1..starts.len() {
-            starts[node] += starts[node - 1];
+        let mut rows = Rows::new(node_count, edges, 0, |&to| to);
+        rows.sort_and_merge(|&to| to, |_, _| {});
+        rows.entries.shrink_to_fit();
+        Self {
+            starts: rows.starts,
+            targets: rows.entries,
         }
-        let mut targets = vec![0; edge_count as usize];
-        edges().for_each(|(from, to)| {
-            starts[from as usize] -= 1;
-            targets[starts[from as usize] as usize] = to;
-        });
-        let mut graph = Self { starts, targets };
-        graph.sort_and_merge_rows();
-        graph
-    }
-
-    fn sort_and_merge_rows(&mut self) {
-        let mut kept = 0;
-        for node in self.nodes() {
-            let (row, start) = (self.edges(node), kept);
-            self.targets[row.clone()].sort_unstable();
-            for edge in row {
-                if kept == start || self.targets[kept - 1] != self.targets[edge] {
-                    self.targets[kept] = self.targets[edge];
-                    kept += 1;
-                }
-            }
-            self.starts[node as usize] = start as u32;
-        }
-        let node_count = self.node_count();
-        self.starts[node_count] = kept as u32;
-        self.targets.truncate(kept);
-        self.targets.shrink_to_fit();
     }
 
     /// The number of nodes.

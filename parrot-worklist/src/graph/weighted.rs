@@ -1,6 +1,7 @@
 use std::ops::Deref;
 
 use super::Graph;
+use super::rows::Rows;
 
 /// A [`Graph`] with a weight on each edge. It has all of that type's methods.
 ///
@@ -42,15 +43,20 @@ impl<W: Copy + PartialOrd> WeightedGraph<W> {
     }
 
     fn build<I: Iterator<Item = (u32, u32, W)>>(node_count: u32, edges: impl Fn() -> I) -> Self {
-        let graph = Graph::build(node_count, || edges().map(|(from, to, _)| (from, to)));
-        let mut lightest = vec![None; graph.edge_count()];
-        edges().for_each(|(from, to, weight)| {
-            let edge = graph.find_edge(from, to).expect("the graph has each edge");
-            if lightest[edge].is_none_or(|lightest| weight < lightest) {
-                lightest[edge] = Some(weight);
+        let Some((_, _, filler)) = edges().next() else {
+            return Self::from_graph(Graph::directed(node_count, &[]), Vec::new());
+        };
+        let entries = || edges().map(|(from, to, weight)| (from, (to, weight)));
+        let keep_lighter = |kept: &mut (u32, W), repeat: (u32, W)| {
+            if repeat.1 < kept.1 {
+                *kept = repeat;
             }
-        });
-        Self::from_graph(graph, lightest.into_iter().flatten().collect())
+        };
+        let mut rows = Rows::new(node_count, entries, (0, filler), |entry| entry.0);
+        rows.sort_and_merge(|entry| entry.0, keep_lighter);
+        let (targets, weights) = rows.entries.into_iter().unzip();
+        let starts = rows.starts;
+        Self::from_graph(Graph { starts, targets }, weights)
     }
 
     /// Copies a petgraph graph, directed or not, with its edges' weights.

@@ -15,11 +15,8 @@ use super::lanes::Lane;
 use super::spread::Order;
 use super::window::{self, Outcome};
 use super::{Pending, Run};
-use crate::data::{self, Data, INTERNAL, Reach};
-use crate::task::{Cursor, Isolation, Operator, Ticket, claim_all};
-
-/// When tasks lie scattered, fetching one this many ahead hides its cache miss.
-const PREFETCH_AHEAD: usize = 4;
+use crate::data::{self, Data, INTERNAL, Place, Reach};
+use crate::task::{Isolation, Operator, Ticket, claim_all};
 
 impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
     pub(super) fn run_deterministically(&mut self, tasks: &[Task], mut pending: Pending) {
@@ -159,23 +156,14 @@ impl<Task> Lane<Task> {
         ids: &[u32],
     ) {
         let isolation = Isolation::Deferred { keeps_reads: false };
-        let (mut kept, first) = (Cursor::default(), self.share.start as u32);
-        let scattered =
-            matches!(*ids, [low, .., high] if high.wrapping_sub(low) as usize >= ids.len());
-        for (step, &id) in ids.iter().enumerate() {
-            let mark = first + step as u32;
-            let ticket = Ticket { id, mark };
-            if scattered && let Some(&ahead) = ids.get(step + PREFETCH_AHEAD) {
-                data::prefetch(tasks.as_ptr().wrapping_add(ahead as usize));
-            }
-            let waiting = self.workspace.suspended.len();
+        if matches!(*ids, [low, .., high] if high.wrapping_sub(low) as usize >= ids.len()) {
+            // Scattered tasks would each start with a cache miss.
+            let task = |&id: &u32| Place::of(tasks.as_ptr().wrapping_add(id as usize));
+            ids.iter().map(task).for_each(Place::prefetch);
+        }
+        for (&id, mark) in ids.iter().zip(self.share.start as u32..) {
             // SAFETY: the caller's promise.
-            unsafe { self.attempt(operator, tasks, views, isolation, ticket) };
-            if self.workspace.suspended.len() == waiting {
-                self.workspace.log.truncate(kept);
-            } else {
-                kept = self.workspace.log.end();
-            }
+            unsafe { self.attempt(operator, tasks, views, isolation, Ticket { id, mark }) };
         }
     }
 }

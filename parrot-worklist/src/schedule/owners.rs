@@ -4,7 +4,7 @@
 //! update. A round acquires few elements, so here each thread enters them in a hash table of its
 //! own, which stays in its cache.
 
-use crate::data::Mark;
+use crate::data::Place;
 
 /// Keeps the table at most a third full, so that few searches take a second step.
 const SLOTS_PER_BID: usize = 3;
@@ -13,14 +13,14 @@ const MIN_SLOTS: usize = 64;
 /// A task's position in its round. The window is small enough for this.
 pub(super) type Position = u16;
 
-/// An element that a task acquired: the address of its mark, above the task's position.
+/// An element that a task acquired: its place, above the task's position.
 #[derive(Clone, Copy)]
 pub(super) struct Bid(u64);
 
 impl Bid {
     #[inline]
-    pub fn new(mark: Mark, task: Position) -> Self {
-        Self(key(mark) << Position::BITS | u64::from(task))
+    pub fn new(place: Place, task: Position) -> Self {
+        Self(key(place) << Position::BITS | u64::from(task))
     }
 
     #[inline]
@@ -34,10 +34,16 @@ impl Bid {
     }
 }
 
-/// Fifty bits cover the addresses that Linux gives out. Beyond them, tasks could only lose in vain.
+/// Forty-eight bits cover the addresses that Linux gives out. Beyond them, tasks could only lose in vain.
 #[inline]
-fn key(mark: Mark) -> u64 {
-    (mark.address() / size_of::<u32>()) as u64 & u64::MAX >> Position::BITS
+fn key(place: Place) -> u64 {
+    place.address() as u64 & u64::MAX >> Position::BITS
+}
+
+/// Fibonacci hashing, whose high bits spread neighbouring addresses evenly.
+#[inline]
+pub(super) fn hash(key: u64) -> u64 {
+    key.wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 /// A task, and an earlier one that acquired something that it looked at.
@@ -104,10 +110,9 @@ impl Owners {
         self.outbid.clear();
     }
 
-    /// Fibonacci hashing, which spreads neighbouring addresses evenly.
     #[inline]
     fn bit(&self, key: u64) -> usize {
-        (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.shift) as usize
+        (hash(key) >> self.shift) as usize
     }
 
     /// The first task that acquired the element, or else the slot for it.
@@ -126,14 +131,14 @@ impl Owners {
 
     /// False means that no task acquired the element.
     #[inline]
-    pub fn may_have(&self, mark: Mark) -> bool {
-        let bit = self.bit(key(mark));
+    pub fn may_have(&self, place: Place) -> bool {
+        let bit = self.bit(key(place));
         self.filter[bit / 8] & 1 << (bit % 8) != 0
     }
 
     #[inline]
-    pub fn first(&self, mark: Mark) -> Option<Position> {
-        self.search(key(mark)).ok()
+    pub fn first(&self, place: Place) -> Option<Position> {
+        self.search(key(place)).ok()
     }
 
     /// The clashes over what the tasks from `start` to `end` acquired.

@@ -7,10 +7,10 @@ use crossbeam_utils::CachePadded;
 
 use super::lanes::Lane;
 use super::owners::{Bid, Clash, Owners, Position};
-use crate::data::Mark;
+use crate::data::Place;
 use crate::task::{Suspended, Workspace};
 
-/// The lowest and the highest address of a set of marks. Tasks that are close in the order often
+/// The lowest and the highest address of a set of places. Tasks that are close in the order often
 /// write close together, and then most reads are cleared by their address alone.
 #[derive(Clone, Copy)]
 struct Span {
@@ -33,16 +33,16 @@ impl Span {
     }
 
     #[inline]
-    fn of(mark: Mark) -> Self {
+    fn of(place: Place) -> Self {
         Self {
-            low: mark.address(),
-            high: mark.address(),
+            low: place.address(),
+            high: place.address(),
         }
     }
 
     #[inline]
-    fn contains(self, mark: Mark) -> bool {
-        mark.address().wrapping_sub(self.low) <= self.high.wrapping_sub(self.low)
+    fn contains(self, place: Place) -> bool {
+        place.address().wrapping_sub(self.low) <= self.high.wrapping_sub(self.low)
     }
 }
 
@@ -120,10 +120,10 @@ impl<Task> Lane<Task> {
         }
         let (mut position, mut covered) = (0, Span::EMPTY);
         bids.clear();
-        bids.extend(log.writes.iter().zip(starts).map(|(&mark, start)| {
+        bids.extend(log.writes.iter().zip(starts).map(|(&place, start)| {
             position = position.max(*start);
-            covered = covered.union(Span::of(mark));
-            Bid::new(mark, position as Position)
+            covered = covered.union(Span::of(place));
+            Bid::new(place, position as Position)
         }));
         *span = covered;
     }
@@ -171,10 +171,10 @@ impl<Task> Lane<Task> {
             suspects.resize(log.reads.len(), 0);
         }
         let (suspects, mut count) = (&mut suspects[..], 0);
-        for (read, &mark) in log.reads.iter().enumerate() {
-            if span.contains(mark) {
+        for (read, &place) in log.reads.iter().enumerate() {
+            if span.contains(place) {
                 suspects[count] = read;
-                count += usize::from(owners.may_have(mark));
+                count += usize::from(owners.may_have(place));
             }
         }
         let mut reader = 0;

@@ -5,14 +5,14 @@ use std::sync::atomic::Ordering::Release;
 
 use super::log::Request;
 use super::{Cursor, Growth, Log, Outbox};
-use crate::data::{Brand, FREE, Mark, Owned, ReductionView, View};
+use crate::data::{Brand, FREE, Owned, Place, ReductionView, View};
 
 /// A task past its failsafe point: it can write to what it acquired and create tasks.
 ///
 /// Index it with an [`Owned`] to reach an element. It can acquire nothing more, and is never
 /// rolled back.
 pub struct Commit<'t, Task> {
-    writes: &'t [Mark],
+    writes: &'t [Place],
     /// The whole lane's, because a `Growth` holds a position among them.
     requests: &'t [Request],
     id: u32,
@@ -77,7 +77,7 @@ impl<'t, Task> Commit<'t, Task> {
         let indices = self
             .writes
             .iter()
-            .filter_map(move |&mark| view.index_of(mark));
+            .filter_map(move |&place| view.index_of(place));
         // SAFETY: the index is within the view, and in this task's log.
         indices.map(move |index| unsafe { view.element(index) })
     }

@@ -9,7 +9,7 @@ use super::{
     Commit, Conflict, Continuation, Cursor, Growth, Isolation, Ready, Step, Suspended, Ticket,
     Workspace, claim_all,
 };
-use crate::data::{ArenaView, Brand, Mark, Owned, View};
+use crate::data::{ArenaView, Brand, Mark, Owned, Place, View};
 
 /// A task before its failsafe point: it can read and acquire elements, and change nothing.
 ///
@@ -24,7 +24,9 @@ pub struct Inspect<'t, 'env, Task> {
     /// Under `Isolation::Deferred`, the only way to the log's reads.
     tail: Cell<ReadTail>,
     /// The last of them, until it is taken back.
-    last_read: Cell<Option<Mark>>,
+    last_read: Cell<Option<Place>>,
+    /// Whether the attempt has acquired anything or asked to grow.
+    has_logged: Cell<bool>,
     /// Remembered so that an operator that swallows a `Conflict` still cannot commit.
     conflicted: Cell<bool>,
     brand: Brand<'t>,
@@ -50,6 +52,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
             isolation,
             ticket,
             last_read: Cell::new(None),
+            has_logged: Cell::new(false),
             conflicted: Cell::new(false),
             brand: PhantomData,
             environment: PhantomData,
@@ -72,15 +75,17 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     #[track_caller]
     pub fn read<T>(&self, view: impl Into<View<'t, T>>, index: u32) -> Result<&T, Conflict<'t>> {
         let view = view.into();
-        let mark = view.mark(index);
+        let place = view.place(index);
         match self.isolation {
             Isolation::Deferred { .. } => {
                 let log = &mut self.workspace.borrow_mut().log;
                 // SAFETY: the tail is the latest, and the only way to the reads.
-                self.tail.set(unsafe { self.tail.get().push(log, mark) });
-                self.last_read.set(Some(mark));
+                self.tail.set(unsafe { self.tail.get().push(log, place) });
+                self.last_read.set(Some(place));
             }
-            Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
+            Isolation::Exclusive { floor, .. } => {
+                self.take(view.first_mark().offset(index), floor)?
+            }
             Isolation::Alone => {}
         }
         // SAFETY: the index is in bounds, and under each isolation nothing writes to the element
@@ -108,17 +113,20 @@ impl<'t, Task> Inspect<'t, '_, Task> {
         index: u32,
     ) -> Result<Owned<'t, T>, Conflict<'t>> {
         let view = view.into();
-        let mark = view.mark(index);
+        let place = view.place(index);
         match self.isolation {
-            Isolation::Exclusive { floor, .. } => self.take(mark, floor)?,
+            Isolation::Exclusive { floor, .. } => {
+                self.take(view.first_mark().offset(index), floor)?
+            }
             // Looking and then acquiring is common, and one entry in the log will do for both.
-            Isolation::Deferred { .. } if self.last_read.take() == Some(mark) => {
+            Isolation::Deferred { .. } if self.last_read.take() == Some(place) => {
                 // SAFETY: this attempt pushed it last.
                 self.tail.set(unsafe { self.tail.get().pop() });
             }
             _ => {}
         }
-        self.workspace.borrow_mut().log.writes.push(mark);
+        self.workspace.borrow_mut().log.writes.push(place);
+        self.has_logged.set(true);
         // SAFETY: the index is in bounds and has just been logged.
         Ok(unsafe { view.element(index) })
     }
@@ -128,7 +136,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     /// It is only a hint: it changes no result, and `index` may be out of bounds.
     #[inline(always)]
     pub fn prefetch<T>(&self, view: impl Into<View<'t, T>>, index: u32) {
-        view.into().prefetch(index);
+        view.into().unchecked_place(index).prefetch();
     }
 
     /// Asks for `count` new elements, which exist only if the task commits.
@@ -137,6 +145,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     #[inline]
     pub fn grow<T>(&self, arena: ArenaView<'t, T>, count: u32) -> Growth<'t, T> {
         let requests = &mut self.workspace.borrow_mut().log.requests;
+        self.has_logged.set(true);
         let marks = arena.slots.first_mark();
         requests.push(Request {
             extent: arena.extent,
@@ -211,9 +220,15 @@ impl<'t, Task> Inspect<'t, '_, Task> {
     /// If the operator ignored an earlier [`Conflict`].
     #[inline]
     pub fn finish(self) -> Step<'t> {
-        if let Isolation::Deferred { keeps_reads: true } = self.isolation {
+        match self.isolation {
             // SAFETY: as in `read`.
-            unsafe { self.tail.get().keep(&mut self.workspace.borrow_mut().log) };
+            Isolation::Deferred { keeps_reads: true } => unsafe {
+                self.tail.get().keep(&mut self.workspace.borrow_mut().log);
+            },
+            Isolation::Deferred { .. } if self.has_logged.get() => {
+                self.workspace.borrow_mut().forget_unsuspended();
+            }
+            _ => {}
         }
         self.verdict()
     }
@@ -229,7 +244,7 @@ impl<'t, Task> Inspect<'t, '_, Task> {
 
     #[inline(always)]
     fn take(&self, mark: Mark, floor: u32) -> Result<(), Conflict<'t>> {
-        // SAFETY: the mark is from a view of brand `'t`.
+        // SAFETY: the mark is within a view of brand `'t`.
         if unsafe {
             self.workspace
                 .borrow_mut()

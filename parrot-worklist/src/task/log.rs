@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::data::{Extent, FREE, Mark};
+use crate::data::{Extent, FREE, Mark, Place};
 
 /// The neighbourhoods of one or more attempts, back to back.
 #[derive(Default)]
 pub(crate) struct Log {
-    /// Under `Isolation::Exclusive`, every mark that the attempt took, for writing too.
-    pub reads: Vec<Mark>,
-    pub writes: Vec<Mark>,
+    /// Only under `Isolation::Deferred`.
+    pub reads: Vec<Place>,
+    pub writes: Vec<Place>,
+    /// Under `Isolation::Exclusive`, every mark that the attempt took.
+    taken: Vec<Mark>,
     pub requests: Vec<Request>,
     /// The sum of the requests for each arena, so that a lane needs only one claim for each.
     pub totals: Vec<Request>,
@@ -31,8 +33,8 @@ pub(crate) struct Cursor {
 /// in registers, and which costs nothing to abandon when the task turns out to write nothing.
 #[derive(Clone, Copy)]
 pub(super) struct ReadTail {
-    next: *mut Mark,
-    end: *mut Mark,
+    next: *mut Place,
+    end: *mut Place,
 }
 
 impl ReadTail {
@@ -49,13 +51,13 @@ impl ReadTail {
     ///
     /// `self` must be the latest tail of `log`, whose reads nothing else has changed.
     #[inline(always)]
-    pub unsafe fn push(mut self, log: &mut Log, mark: Mark) -> Self {
+    pub unsafe fn push(mut self, log: &mut Log, place: Place) -> Self {
         if self.next == self.end {
             // SAFETY: the caller's promise.
             self = unsafe { self.enlarge(log) };
         }
         // SAFETY: `next` is within the capacity.
-        unsafe { self.next.write(mark) };
+        unsafe { self.next.write(place) };
         Self {
             next: self.next.wrapping_add(1),
             ..self
@@ -94,10 +96,14 @@ impl ReadTail {
     /// As for `push`.
     #[cold]
     unsafe fn enlarge(self, log: &mut Log) -> Self {
+        let kept = log.reads.len();
         // SAFETY: the caller's promise.
         unsafe { self.keep(log) };
         log.reads.reserve(1);
-        Self::of(log)
+        let tail = Self::of(log);
+        // What was pushed has moved along, and stays beyond the end until it is kept.
+        log.reads.truncate(kept);
+        tail
     }
 }
 
@@ -182,7 +188,7 @@ impl Log {
             .compare_exchange(holder, owner, Acquire, Relaxed)
             .is_ok();
         if taken {
-            self.reads.push(mark);
+            self.taken.push(mark);
         }
         taken
     }
@@ -194,10 +200,11 @@ impl Log {
     /// Their views must still be valid, and the attempt over.
     #[inline]
     pub unsafe fn release(&mut self) {
-        for mark in &self.reads {
+        for mark in &self.taken {
             // SAFETY: the caller's promise.
             unsafe { mark.get() }.store(FREE, Release);
         }
+        self.taken.clear();
         self.truncate(Cursor::default());
     }
 }

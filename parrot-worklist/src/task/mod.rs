@@ -14,11 +14,14 @@ use std::sync::Mutex;
 
 use bumpalo::Bump;
 
-use crate::data::{ArenaView, Brand, Data, FREE, Mark};
+use crate::data::{ArenaView, Brand, Data, FREE, Place};
 pub use commit::Commit;
 use continuation::Continuation;
 pub use inspect::Inspect;
 pub(crate) use log::{Cursor, Log, claim_all};
+
+/// Commits prefetch for this many tasks at a time, and as many ahead.
+const PREFETCH_BATCH: usize = 8;
 
 /// What an operator returns. Only [`Inspect::commit`] and [`Inspect::finish`] produce success.
 pub type Step<'t> = Result<Ready<'t>, Conflict<'t>>;
@@ -153,6 +156,31 @@ impl<Task> Workspace<Task> {
         self.log.truncate(Cursor::default());
     }
 
+    /// Drops from the log what follows the last suspended task.
+    pub fn forget_unsuspended(&mut self) {
+        let end = Suspended::start(&self.suspended, self.suspended.len());
+        self.log.truncate(end);
+    }
+
+    /// Prepares for the commits after that of `suspended[index]`. By now what they acquired may
+    /// have left the cache, or be in another core's too.
+    #[inline]
+    fn prefetch_after(&self, index: usize) {
+        if index.is_multiple_of(PREFETCH_BATCH) {
+            let start = |index: usize| {
+                Suspended::start(&self.suspended, index.min(self.suspended.len())).writes
+            };
+            let from = if index == 0 {
+                0
+            } else {
+                start(index + PREFETCH_BATCH)
+            };
+            for place in &self.log.writes[from..start(index + 2 * PREFETCH_BATCH)] {
+                place.prefetch_for_writing();
+            }
+        }
+    }
+
     /// Runs every continuation that is still there, in order.
     ///
     /// # Safety
@@ -161,12 +189,13 @@ impl<Task> Workspace<Task> {
     /// may access the elements that they acquired or created.
     pub unsafe fn resume_suspended(&mut self) {
         let mut start = Cursor::default();
-        for Suspended {
-            ticket,
-            end,
-            continuation,
-        } in &mut self.suspended
-        {
+        for index in 0..self.suspended.len() {
+            self.prefetch_after(index);
+            let Suspended {
+                ticket,
+                end,
+                continuation,
+            } = &mut self.suspended[index];
             if let Some(continuation) = continuation.take() {
                 // SAFETY: the caller's promise, and the continuation is this workspace's.
                 unsafe { continuation.run(&self.log, start..*end, ticket.id, &mut self.outbox) };
@@ -175,7 +204,7 @@ impl<Task> Workspace<Task> {
         }
     }
 
-    /// Claims the growth of one suspended task and runs its continuation. Returns the marks of what
+    /// Claims the growth of one suspended task and runs its continuation. Returns what
     /// it acquired, or `None` if an arena is short of room.
     ///
     /// # Safety
@@ -186,7 +215,8 @@ impl<Task> Workspace<Task> {
         &mut self,
         index: usize,
         outbox: &mut Outbox<Task>,
-    ) -> Option<&[Mark]> {
+    ) -> Option<&[Place]> {
+        self.prefetch_after(index);
         let start = Suspended::start(&self.suspended, index);
         let task = &mut self.suspended[index];
         let mut requests = [&mut self.log.requests[start.requests..task.end.requests]];

@@ -42,7 +42,7 @@ impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env,
         };
         while self.stats.commits < limit && !queue.is_empty() {
             queue.take(pace.size(), tasks);
-            written.clear(data::reserve_marks(self.data, 1) + 1);
+            written.clear();
             let views = self.data.views(Reach::Elements, INTERNAL);
             let mut ahead = matches!(pace, Pace::Ahead(_)) && tasks.len() > 1;
             if ahead && !self.inspect_ahead(tasks, views) {
@@ -125,8 +125,8 @@ impl<Task> Lane<Task> {
                 )
             };
             let log = &mut self.workspace.log;
-            for &mark in &log.writes[kept.writes..] {
-                log.reads.push(mark);
+            for &place in &log.writes[kept.writes..] {
+                log.reads.push(place);
             }
             kept.reads = log.reads.len();
             self.read_ends.push(kept.reads);

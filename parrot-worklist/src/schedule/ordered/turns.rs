@@ -86,8 +86,7 @@ impl<'env, Task: Send, D: Data, F: Operator<'env, Task, D>> Turns<'_, '_, Task, 
             last = self.done + ((last - self.done) as u64).min(self.left() - 1) as usize;
             let reads = &lane.workspace.log.reads[checked..ends[last - first]];
             let written = self.written.as_mut().expect("the round looked ahead");
-            // SAFETY: the caller's promise.
-            if let Some(outdated) = unsafe { written.first_among(reads) } {
+            if let Some(outdated) = written.first_among(reads) {
                 while ends[self.done - first] <= checked + outdated {
                     self.done += 1;
                 }
@@ -99,7 +98,8 @@ impl<'env, Task: Send, D: Data, F: Operator<'env, Task, D>> Turns<'_, '_, Task, 
                 self.done = last;
                 let outbox = &mut self.alone.workspace.outbox;
                 // SAFETY: the caller's promise, and what the task looked at is as it was.
-                unsafe { written.insert(lane.workspace.resume_one(waiting, outbox).ok_or(Stop)?) };
+                let acquired = unsafe { lane.workspace.resume_one(waiting, outbox) };
+                written.insert(acquired.ok_or(Stop)?);
                 self.enqueue_children();
             }
             waiting += usize::from(writer == Some(last));
@@ -159,8 +159,7 @@ impl<'env, Task: Send, D: Data, F: Operator<'env, Task, D>> Turns<'_, '_, Task, 
             unsafe { (self.alone).attempt(self.operator, tasks, views, Isolation::Alone, ticket) };
         let log = &mut self.alone.workspace.log;
         if let Some(written) = &mut self.written {
-            // SAFETY: the views are valid.
-            unsafe { written.insert(&log.writes) };
+            written.insert(&log.writes);
         }
         log.truncate(Cursor::default());
         self.enqueue_children();
