@@ -44,7 +44,9 @@ mod stats;
 mod task;
 mod worklist;
 
-pub use data::{Arena, ArenaView, Data, MarkedArray, Owned, Reduction, ReductionView, View};
+pub use data::{
+    Arena, ArenaView, Data, MarkedArray, Owned, Reduction, ReductionView, View, prefetch,
+};
 pub use graph::{Graph, WeightedGraph};
 pub use scheduler::{Scheduler, UnknownScheduler};
 pub use stats::Stats;

@@ -5,7 +5,7 @@
 //! reach the minimum angle, which the sharp corners of a convex hull would not, and the middles of
 //! its edges lie on it exactly.
 
-use parrot_worklist::{Arena, ArenaView, Inspect, Scheduler, Stats, Step, for_each};
+use parrot_worklist::{Arena, ArenaView, Inspect, Scheduler, Stats, Step, for_each, prefetch};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
@@ -16,6 +16,8 @@ use crate::mesh::{Mesh, Triangle};
 
 /// The gap between the points and the boundary, as a share of their extent.
 const MARGIN: f64 = 0.05;
+/// Three cache lines.
+const VERTICES_AHEAD: usize = 12;
 
 /// The corners of the boundary for `points`.
 pub fn frame(points: &[Point]) -> [Point; 4] {
@@ -87,6 +89,12 @@ fn improve<'t>(
         return inspect.finish();
     }
     let [a, b, c] = triangle.corners;
+    // Later tasks go on through the vertices, in rounds too far apart for the processor to notice.
+    prefetch(
+        given
+            .as_ptr()
+            .wrapping_add(a.min(given_count) as usize + VERTICES_AHEAD),
+    );
     let corners = [place(a)?, place(b)?, place(c)?];
     let centre = quality
         .is_thin(corners)

@@ -9,6 +9,7 @@ mod view;
 pub use arena::Arena;
 pub(crate) use arena::Extent;
 pub use array::MarkedArray;
+pub use place::prefetch;
 pub(crate) use place::{Mark, Place};
 pub use reduction::{Reduction, ReductionView};
 pub(crate) use view::Brand;

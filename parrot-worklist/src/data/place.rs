@@ -1,6 +1,15 @@
-//! The two addresses that belong to an element: its own, and its mark's.
+//! The two addresses that belong to an element: its own, and its mark's. Also prefetching.
 
 use std::sync::atomic::AtomicU32;
+
+/// Starts to fetch memory that an operator borrows, such as a graph's, into the cache.
+///
+/// It is only a hint: it changes no result, and any address will do. For shared collections there is
+/// [`Inspect::prefetch`](crate::Inspect::prefetch).
+#[inline]
+pub fn prefetch<T>(address: *const T) {
+    Place::of(address).prefetch();
+}
 
 /// An address that stands for one element in a task's log, and is never followed. It is the
 /// element's own, or its mark's if it has no size.

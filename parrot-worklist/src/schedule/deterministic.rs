@@ -15,7 +15,7 @@ use super::lanes::Lane;
 use super::spread::Order;
 use super::window::{self, Outcome};
 use super::{Pending, Run};
-use crate::data::{self, Data, INTERNAL, Place, Reach};
+use crate::data::{self, Data, INTERNAL, Reach};
 use crate::task::{Isolation, Operator, Ticket, claim_all};
 
 impl<'env, Task: Send + Sync, D: Data, F: Operator<'env, Task, D>> Run<'_, 'env, Task, D, F> {
@@ -158,8 +158,8 @@ impl<Task> Lane<Task> {
         let isolation = Isolation::Deferred { keeps_reads: false };
         if matches!(*ids, [low, .., high] if high.wrapping_sub(low) as usize >= ids.len()) {
             // Scattered tasks would each start with a cache miss.
-            let task = |&id: &u32| Place::of(tasks.as_ptr().wrapping_add(id as usize));
-            ids.iter().map(task).for_each(Place::prefetch);
+            ids.iter()
+                .for_each(|&id| data::prefetch(tasks.as_ptr().wrapping_add(id as usize)));
         }
         for (&id, mark) in ids.iter().zip(self.share.start as u32..) {
             // SAFETY: the caller's promise.

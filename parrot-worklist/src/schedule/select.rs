@@ -10,17 +10,20 @@ use super::owners::{Bid, Clash, Owners, Position};
 use crate::data::Place;
 use crate::task::{Suspended, Workspace};
 
+/// This many reads are held against the span for each branch.
+const SPAN_GROUP: usize = 8;
+
 /// The lowest and the highest address of a set of places. Tasks that are close in the order often
 /// write close together, and then most reads are cleared by their address alone.
 #[derive(Clone, Copy)]
 struct Span {
-    low: usize,
-    high: usize,
+    low: i64,
+    high: i64,
 }
 
 impl Span {
     const EMPTY: Self = Self {
-        low: usize::MAX,
+        low: i64::MAX,
         high: 0,
     };
 
@@ -35,14 +38,17 @@ impl Span {
     #[inline]
     fn of(place: Place) -> Self {
         Self {
-            low: place.address(),
-            high: place.address(),
+            low: place.address() as i64,
+            high: place.address() as i64,
         }
     }
 
     #[inline]
-    fn contains(self, place: Place) -> bool {
-        place.address().wrapping_sub(self.low) <= self.high.wrapping_sub(self.low)
+    fn misses(self, places: &[Place; SPAN_GROUP]) -> bool {
+        // One of the two differences is negative for a place outside.
+        let outside = |at: i64| at.wrapping_sub(self.low) | self.high.wrapping_sub(at);
+        let signs = places.iter().map(|place| outside(place.address() as i64));
+        signs.fold(-1, |all, one| all & one) < 0
     }
 }
 
@@ -171,8 +177,11 @@ impl<Task> Lane<Task> {
             suspects.resize(log.reads.len(), 0);
         }
         let (suspects, mut count) = (&mut suspects[..], 0);
-        for (read, &place) in log.reads.iter().enumerate() {
-            if span.contains(place) {
+        for (group, start) in log.reads.chunks(SPAN_GROUP).zip((0..).step_by(SPAN_GROUP)) {
+            if <&[Place; SPAN_GROUP]>::try_from(group).is_ok_and(|group| span.misses(group)) {
+                continue;
+            }
+            for (&place, read) in group.iter().zip(start..) {
                 suspects[count] = read;
                 count += usize::from(owners.may_have(place));
             }

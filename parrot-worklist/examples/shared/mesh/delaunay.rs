@@ -4,7 +4,9 @@
 //! task for each half, so every generation is an even sample twice as dense as the last, and a
 //! task starts its search from its parent's triangle, which is close by.
 
-use parrot_worklist::{Arena, ArenaView, Commit, Conflict, Inspect, Scheduler, Stats, for_each};
+use parrot_worklist::{
+    Arena, ArenaView, Commit, Conflict, Inspect, Scheduler, Stats, for_each, prefetch,
+};
 use rayon::prelude::*;
 
 use super::cavity::Cavity;
@@ -67,6 +69,14 @@ pub fn triangulate(scheduler: Scheduler, points: &[Point]) -> (Mesh, Stats) {
                 return inspect.commit(move |commit| cell.push_halves(commit, cell.near));
             }
             let point = vertices[vertex as usize];
+            // The cells after this one may run in later rounds, too far apart for the processor to
+            // see the pattern.
+            let cell_length = (cell.end - cell.start + 1) as usize;
+            prefetch(
+                vertices
+                    .as_ptr()
+                    .wrapping_add(vertex as usize + 4 * cell_length),
+            );
             let start = locate(&inspect, triangles, &vertices, cell.near, point)?;
             let mut cavity = Cavity::default();
             let place = |vertex| Ok(vertices[vertex as usize]);
