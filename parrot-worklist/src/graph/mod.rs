@@ -129,19 +129,27 @@ impl Graph {
             + petgraph::visit::NodeIndexable
             + petgraph::visit::GraphProp,
     {
-        use petgraph::visit::EdgeRef;
-
-        let node_count =
-            u32::try_from(graph.node_bound()).expect("a graph has fewer than 2^32 nodes");
-        let number = |node| graph.to_index(node) as u32;
-        let ends = graph
-            .edge_references()
-            .map(|edge| (number(edge.source()), number(edge.target())));
+        let (node_count, ends) = petgraph_edges(graph, |from, to, _| (from, to));
         let build = if graph.is_directed() {
             Self::directed
         } else {
             Self::undirected
         };
-        build(node_count, &Vec::from_iter(ends))
+        build(node_count, &ends)
     }
+}
+
+/// The number of nodes, and what `convert` makes of each edge's ends and weight.
+#[cfg(feature = "petgraph")]
+fn petgraph_edges<G, E>(graph: G, convert: impl Fn(u32, u32, &G::EdgeWeight) -> E) -> (u32, Vec<E>)
+where
+    G: petgraph::visit::IntoEdgeReferences + petgraph::visit::NodeIndexable,
+{
+    use petgraph::visit::EdgeRef;
+
+    let node_count = u32::try_from(graph.node_bound()).expect("a graph has fewer than 2^32 nodes");
+    let number = |node| graph.to_index(node) as u32;
+    let convert =
+        |edge: G::EdgeRef| convert(number(edge.source()), number(edge.target()), edge.weight());
+    (node_count, graph.edge_references().map(convert).collect())
 }

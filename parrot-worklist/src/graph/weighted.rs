@@ -89,16 +89,8 @@ impl<W: Copy + PartialOrd> WeightedGraph<W> {
             + petgraph::visit::NodeIndexable
             + petgraph::visit::GraphProp,
     {
-        use petgraph::visit::EdgeRef;
-
-        let node_count =
-            u32::try_from(graph.node_bound()).expect("a graph has fewer than 2^32 nodes");
-        let number = |node| graph.to_index(node) as u32;
-        let triple = |edge: G::EdgeRef| {
-            let (from, to) = (number(edge.source()), number(edge.target()));
-            (from, to, weight(edge.weight()))
-        };
-        let edges = Vec::from_iter(graph.edge_references().map(triple));
+        let (node_count, edges) =
+            super::petgraph_edges(graph, |from, to, edge| (from, to, weight(edge)));
         match graph.is_directed() {
             true => Self::directed(node_count, &edges),
             false => Self::undirected(node_count, &edges),

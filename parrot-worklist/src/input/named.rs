@@ -153,18 +153,15 @@ impl<'a> Layout<'a> {
             Some(heading) => Heading::new(heading).weights(self.ends, first),
             None => ([Some(2); 2], Default::default()),
         };
+        let usual = separator(self.heading.as_ref().unwrap_or(first).line);
         let (mut numbers, mut edges) = (HashMap::<&str, u32>::new(), Vec::new());
         for line in text::filled_lines_after(self.text, first.line.number - 1) {
             let mut row = split(line);
-            // A field may hold a separator other than the heading's.
-            if let Some(heading) = self
-                .heading
-                .as_ref()
-                .filter(|heading| heading.count != row.count)
-                && let Some(usual) =
-                    separator(heading.line).filter(|&usual| line.content.contains(usual))
+            // A name may hold a separator other than the file's.
+            if usual != separator(row.line)
+                && usual.is_some_and(|usual| line.content.contains(usual))
             {
-                row = Fields::split(row.line, row.line.content, Some(usual));
+                row = Fields::split(row.line, row.line.content, usual);
             }
             self.check_shape(&row)?;
             let mut number = |column, what| {
