@@ -3,7 +3,9 @@
 //! Each node with excess has one task, which pushes it downhill and raises the node if some is
 //! left. From time to time the run pauses, and a search resets every height to the true distance.
 
-use parrot_worklist::{Graph, Inspect, MarkedArray, Scheduler, Stats, Step, View, Worklist};
+use parrot_worklist::{
+    Graph, Inspect, MarkedArray, Scheduler, Stats, Step, View, Worklist, prefetch,
+};
 use smallvec::SmallVec;
 
 use super::network::{Network, edge};
@@ -101,7 +103,11 @@ fn discharge<'t, 'a: 't>(
             lowest_blocked = lowest_blocked.min(other_height);
             continue;
         }
-        pushes.push((slot, inspect.acquire(nodes, to)?, amount));
+        let receiver = inspect.acquire(nodes, to)?;
+        // The commit looks for the reverse edge in these.
+        prefetch(network.graph.neighbours(to).as_ptr());
+        prefetch(inspect[receiver].residuals.as_ptr());
+        pushes.push((slot, receiver, amount));
         excess -= amount;
         if excess == 0 {
             break;
