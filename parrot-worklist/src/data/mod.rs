@@ -2,13 +2,18 @@
 
 mod arena;
 mod array;
+mod place;
+mod reduction;
 mod view;
 
 pub use arena::Arena;
 pub(crate) use arena::Extent;
 pub use array::MarkedArray;
+pub use place::prefetch;
+pub(crate) use place::{Mark, Place};
+pub use reduction::{Reduction, ReductionView};
+pub(crate) use view::Brand;
 pub use view::{ArenaView, Owned, View};
-pub(crate) use view::{Brand, Mark};
 
 /// The mark of an element that no task holds.
 pub(crate) const FREE: u32 = 0;
@@ -38,15 +43,20 @@ pub trait Upkeep {
     fn make_room(&mut self) -> bool {
         false
     }
+    /// Starts a run that has at most this many lanes.
+    fn prepare(&mut self, _lanes: usize) {}
+    /// Ends a round in which this many lanes may have committed.
+    fn gather(&mut self, _lanes: usize) {}
 }
 
-/// The shared state of a run: `&mut MarkedArray<T>`, `&mut Arena<T>`, or a tuple of up to four
-/// of them, which may nest.
+/// The shared state of a run: `&mut MarkedArray<T>`, `&mut Arena<T>`, `&mut Reduction<T, V>`, or
+/// a tuple of up to four of them, which may nest.
 ///
 /// The run borrows the collections exclusively, and its operator receives [`Data::Views`] in their
 /// place. The trait cannot be implemented outside this crate.
 pub trait Data: Send {
-    /// A [`View`] for an array, an [`ArenaView`] for an arena, and a tuple of views for a tuple.
+    /// A [`View`] for an array, an [`ArenaView`] for an arena, a [`ReductionView`] for a reduction,
+    /// and a tuple of views for a tuple.
     type Views<'t>: Copy + Send + Sync;
 
     /// The views stay valid until `self` is next used.
@@ -55,6 +65,16 @@ pub trait Data: Send {
 
     #[doc(hidden)]
     fn rebrand<'t>(views: Self::Views<'static>, _: Internal) -> Self::Views<'t>;
+
+    /// Extends the views to the elements created since they were taken.
+    ///
+    /// # Safety
+    ///
+    /// They must be valid, and no other thread may be creating elements.
+    #[doc(hidden)]
+    unsafe fn renew(views: Self::Views<'static>, _: Internal) -> Self::Views<'static> {
+        views
+    }
 
     #[doc(hidden)]
     fn visit(&mut self, visitor: &mut impl FnMut(&mut dyn Upkeep), _: Internal);
@@ -71,6 +91,11 @@ macro_rules! impl_data_for_tuple {
 
             fn rebrand<'t>(views: Self::Views<'static>, key: Internal) -> Self::Views<'t> {
                 ($($part::rebrand(views.$field, key),)+)
+            }
+
+            unsafe fn renew(views: Self::Views<'static>, key: Internal) -> Self::Views<'static> {
+                // SAFETY: the caller's promise.
+                unsafe { ($($part::renew(views.$field, key),)+) }
             }
 
             fn visit(&mut self, visitor: &mut impl FnMut(&mut dyn Upkeep), key: Internal) {
@@ -113,18 +138,25 @@ mod tests {
     use crate::{Scheduler, for_each};
 
     #[test]
-    fn running_out_of_marks_changes_nothing() {
-        let run = |watermark| {
-            let mut cells = MarkedArray::from(vec![1u32; 50]);
-            *cells.watermark() = watermark;
-            let scheduler = Scheduler::Deterministic;
-            let stats = for_each(scheduler, &mut cells, 0..2000, |&task, cells, inspect| {
-                let cell = inspect.acquire(cells, task * 7 % 50)?;
-                inspect.commit(move |commit| commit[cell] = commit[cell].rotate_left(3) ^ task)
-            });
-            assert!(*cells.watermark() < 1 << 20);
-            (cells.into_vec(), stats)
-        };
-        assert_eq!(run(UNBORN - 1000), run(FREE));
+    fn running_out_of_marks_loses_no_task() {
+        let mut cells = MarkedArray::from(vec![0; 50]);
+        *cells.watermark() = UNBORN - 1;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(2)
+            .build()
+            .unwrap();
+        pool.install(|| {
+            for_each(
+                Scheduler::Speculative,
+                &mut cells,
+                0..2000,
+                |&task, cells, inspect| {
+                    let cell = inspect.acquire(cells, task * 7 % 50)?;
+                    inspect.commit(move |commit| commit[cell] += 1)
+                },
+            )
+        });
+        assert!(*cells.watermark() < 1 << 20);
+        assert_eq!(cells[..], [40; 50]);
     }
 }

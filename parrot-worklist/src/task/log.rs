@@ -3,15 +3,19 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::data::{Extent, FREE, Mark};
+use crate::data::{Extent, FREE, Mark, Place};
 
 /// The neighbourhoods of one or more attempts, back to back.
 #[derive(Default)]
 pub(crate) struct Log {
-    /// Under `Isolation::Exclusive`, every mark that the attempt took, for writing too.
-    pub reads: Vec<Mark>,
-    pub writes: Vec<Mark>,
+    /// Only under `Isolation::Deferred`.
+    pub reads: Vec<Place>,
+    pub writes: Vec<Place>,
+    /// Under `Isolation::Exclusive`, every mark that the attempt took.
+    taken: Vec<Mark>,
     pub requests: Vec<Request>,
+    /// The sum of the requests for each arena, so that a lane needs only one claim for each.
+    pub totals: Vec<Request>,
 }
 
 // SAFETY: the pointers lead to atomics, which any thread may use.
@@ -29,8 +33,8 @@ pub(crate) struct Cursor {
 /// in registers, and which costs nothing to abandon when the task turns out to write nothing.
 #[derive(Clone, Copy)]
 pub(super) struct ReadTail {
-    next: *mut Mark,
-    end: *mut Mark,
+    next: *mut Place,
+    end: *mut Place,
 }
 
 impl ReadTail {
@@ -47,15 +51,28 @@ impl ReadTail {
     ///
     /// `self` must be the latest tail of `log`, whose reads nothing else has changed.
     #[inline(always)]
-    pub unsafe fn push(mut self, log: &mut Log, mark: Mark) -> Self {
+    pub unsafe fn push(mut self, log: &mut Log, place: Place) -> Self {
         if self.next == self.end {
             // SAFETY: the caller's promise.
             self = unsafe { self.enlarge(log) };
         }
         // SAFETY: `next` is within the capacity.
-        unsafe { self.next.write(mark) };
+        unsafe { self.next.write(place) };
         Self {
             next: self.next.wrapping_add(1),
+            ..self
+        }
+    }
+
+    /// Takes back the latest push.
+    ///
+    /// # Safety
+    ///
+    /// There must have been one, and it must not have been taken back.
+    #[inline]
+    pub unsafe fn pop(self) -> Self {
+        Self {
+            next: self.next.wrapping_sub(1),
             ..self
         }
     }
@@ -79,14 +96,19 @@ impl ReadTail {
     /// As for `push`.
     #[cold]
     unsafe fn enlarge(self, log: &mut Log) -> Self {
+        let kept = log.reads.len();
         // SAFETY: the caller's promise.
         unsafe { self.keep(log) };
         log.reads.reserve(1);
-        Self::of(log)
+        let tail = Self::of(log);
+        // What was pushed has moved along, and stays beyond the end until it is kept.
+        log.reads.truncate(kept);
+        tail
     }
 }
 
 /// A task's request for new elements.
+#[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub extent: *const Extent,
     /// The mark of the arena's element 0.
@@ -120,6 +142,35 @@ impl Log {
         self.requests.truncate(end.requests);
     }
 
+    pub fn add_up_requests(&mut self) {
+        self.totals.clear();
+        for request in &self.requests {
+            match self
+                .totals
+                .iter_mut()
+                .find(|total| total.extent == request.extent)
+            {
+                Some(total) => {
+                    let sum = total.count.checked_add(request.count);
+                    total.count = sum.expect("an arena holds fewer than 2^32 elements");
+                }
+                None => self.totals.push(*request),
+            }
+        }
+    }
+
+    /// Gives each request its indices, in order, once the totals have been claimed.
+    pub fn share_out_totals(&mut self) {
+        for total in &self.totals {
+            let mut next = total.first;
+            let same_arena = |request: &&mut Request| request.extent == total.extent;
+            for request in self.requests.iter_mut().filter(same_arena) {
+                request.first = next;
+                next += request.count;
+            }
+        }
+    }
+
     /// Takes `mark` for `owner`, unless another task holds it.
     ///
     /// # Safety
@@ -137,7 +188,7 @@ impl Log {
             .compare_exchange(holder, owner, Acquire, Relaxed)
             .is_ok();
         if taken {
-            self.reads.push(mark);
+            self.taken.push(mark);
         }
         taken
     }
@@ -149,10 +200,11 @@ impl Log {
     /// Their views must still be valid, and the attempt over.
     #[inline]
     pub unsafe fn release(&mut self) {
-        for mark in &self.reads {
+        for mark in &self.taken {
             // SAFETY: the caller's promise.
             unsafe { mark.get() }.store(FREE, Release);
         }
+        self.taken.clear();
         self.truncate(Cursor::default());
     }
 }
@@ -163,24 +215,20 @@ impl Log {
 ///
 /// The requests' views must still be valid, and no other thread may be claiming.
 #[inline]
-pub(crate) unsafe fn claim_all<L>(logs: &mut [L], log_of: impl Fn(&mut L) -> &mut Log) -> bool {
+pub(crate) unsafe fn claim_all<L>(
+    logs: &mut [L],
+    requests_of: impl Fn(&mut L) -> &mut [Request],
+) -> bool {
     let mut claimed = 0;
-    let granted = logs
-        .iter_mut()
-        .flat_map(|log| &mut log_of(log).requests)
-        .all(|request| {
-            // SAFETY: the view is valid, so its arena has not moved.
-            let first = unsafe { &*request.extent }.claim(request.count);
-            request.first = first.unwrap_or(0);
-            claimed += usize::from(first.is_some());
-            first.is_some()
-        });
+    let granted = logs.iter_mut().flat_map(&requests_of).all(|request| {
+        // SAFETY: the view is valid, so its arena has not moved.
+        let first = unsafe { &*request.extent }.claim(request.count);
+        request.first = first.unwrap_or(0);
+        claimed += usize::from(first.is_some());
+        first.is_some()
+    });
     if !granted {
-        for request in logs
-            .iter_mut()
-            .flat_map(|log| &log_of(log).requests)
-            .take(claimed)
-        {
+        for request in logs.iter_mut().flat_map(&requests_of).take(claimed) {
             // SAFETY: as above.
             unsafe { &*request.extent }.unclaim(request.count);
         }

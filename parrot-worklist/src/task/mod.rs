@@ -14,11 +14,14 @@ use std::sync::Mutex;
 
 use bumpalo::Bump;
 
-use crate::data::{ArenaView, Brand, Data};
+use crate::data::{ArenaView, Brand, Data, FREE, Place};
 pub use commit::Commit;
 use continuation::Continuation;
 pub use inspect::Inspect;
 pub(crate) use log::{Cursor, Log, claim_all};
+
+/// Commits prefetch for this many tasks at a time, and as many ahead.
+const PREFETCH_BATCH: usize = 8;
 
 /// What an operator returns. Only [`Inspect::commit`] and [`Inspect::finish`] produce success.
 pub type Step<'t> = Result<Ready<'t>, Conflict<'t>>;
@@ -66,7 +69,10 @@ pub(crate) enum Isolation<'a> {
         growth_lock: &'a Mutex<()>,
     },
     /// Nothing writes during inspection, and the commit waits for the scheduler's verdict.
-    Deferred,
+    Deferred {
+        /// Whether the log keeps the reads of a task that ends without a commit.
+        keeps_reads: bool,
+    },
 }
 
 /// Who an attempt is for.
@@ -74,12 +80,31 @@ pub(crate) enum Isolation<'a> {
 pub(crate) struct Ticket {
     /// The task's position in its generation.
     pub id: u32,
-    /// What the task writes into marks. No other task that runs at the same time has it.
+    /// What a speculative task writes into marks, or a deterministic one's position in its round. No
+    /// other task that runs at the same time has it.
     pub mark: u32,
+}
+
+impl Ticket {
+    /// For an attempt that takes no marks.
+    #[inline]
+    pub fn unmarked(position: usize) -> Self {
+        Self {
+            id: position as u32,
+            mark: FREE,
+        }
+    }
 }
 
 /// A new task, with the key by which the next generation is sorted.
 pub(crate) type Child<Task> = (u32, Task);
+
+/// Where commits put what they create.
+pub(crate) struct Outbox<Task> {
+    pub children: Vec<Child<Task>>,
+    /// The lane for which they add to reductions. No two outboxes in use at once share one.
+    lane: u32,
+}
 
 /// A task that waits at its failsafe point.
 pub(crate) struct Suspended {
@@ -90,10 +115,19 @@ pub(crate) struct Suspended {
     pub continuation: Option<Continuation>,
 }
 
+impl Suspended {
+    /// Where the entries of `tasks[index]` start in the log.
+    #[inline]
+    pub fn start(tasks: &[Self], index: usize) -> Cursor {
+        let before = index.checked_sub(1);
+        before.map_or(Cursor::default(), |before| tasks[before].end)
+    }
+}
+
 /// Everything that the attempts of one lane leave behind.
 pub(crate) struct Workspace<Task> {
     pub log: Log,
-    pub children: Vec<Child<Task>>,
+    pub outbox: Outbox<Task>,
     /// Set when an attempt that commits at once fails for want of room in an arena.
     pub out_of_room: bool,
     /// Declared before `closures`, which it points into, so that it is dropped first.
@@ -102,10 +136,13 @@ pub(crate) struct Workspace<Task> {
 }
 
 impl<Task> Workspace<Task> {
-    pub fn new() -> Self {
+    pub fn new(lane: u32) -> Self {
         Self {
             log: Log::default(),
-            children: Vec::new(),
+            outbox: Outbox {
+                children: Vec::new(),
+                lane,
+            },
             out_of_room: false,
             suspended: Vec::new(),
             closures: Bump::new(),
@@ -119,6 +156,31 @@ impl<Task> Workspace<Task> {
         self.log.truncate(Cursor::default());
     }
 
+    /// Drops from the log what follows the last suspended task.
+    pub fn forget_unsuspended(&mut self) {
+        let end = Suspended::start(&self.suspended, self.suspended.len());
+        self.log.truncate(end);
+    }
+
+    /// Prepares for the commits after that of `suspended[index]`. By now what they acquired may
+    /// have left the cache, or be in another core's too.
+    #[inline]
+    fn prefetch_after(&self, index: usize) {
+        if index.is_multiple_of(PREFETCH_BATCH) {
+            let start = |index: usize| {
+                Suspended::start(&self.suspended, index.min(self.suspended.len())).writes
+            };
+            let from = if index == 0 {
+                0
+            } else {
+                start(index + PREFETCH_BATCH)
+            };
+            for place in &self.log.writes[from..start(index + 2 * PREFETCH_BATCH)] {
+                place.prefetch_for_writing();
+            }
+        }
+    }
+
     /// Runs every continuation that is still there, in order.
     ///
     /// # Safety
@@ -127,21 +189,44 @@ impl<Task> Workspace<Task> {
     /// may access the elements that they acquired or created.
     pub unsafe fn resume_suspended(&mut self) {
         let mut start = Cursor::default();
-        for Suspended {
-            ticket,
-            end,
-            continuation,
-        } in &mut self.suspended
-        {
+        for index in 0..self.suspended.len() {
+            self.prefetch_after(index);
+            let Suspended {
+                ticket,
+                end,
+                continuation,
+            } = &mut self.suspended[index];
             if let Some(continuation) = continuation.take() {
-                let work = |commit: &mut Commit<'_, Task>| {
-                    // SAFETY: it was stored by an attempt on this workspace, with this `Task`.
-                    unsafe { continuation.resume(commit) }
-                };
-                // SAFETY: the caller's promise.
-                unsafe { Commit::run(&self.log, start..*end, ticket.id, &mut self.children, work) };
+                // SAFETY: the caller's promise, and the continuation is this workspace's.
+                unsafe { continuation.run(&self.log, start..*end, ticket.id, &mut self.outbox) };
             }
             start = *end;
         }
+    }
+
+    /// Claims the growth of one suspended task and runs its continuation. Returns what
+    /// it acquired, or `None` if an arena is short of room.
+    ///
+    /// # Safety
+    ///
+    /// Its task and views must still be valid, and no other task may be running.
+    #[inline]
+    pub unsafe fn resume_one(
+        &mut self,
+        index: usize,
+        outbox: &mut Outbox<Task>,
+    ) -> Option<&[Place]> {
+        self.prefetch_after(index);
+        let start = Suspended::start(&self.suspended, index);
+        let task = &mut self.suspended[index];
+        let mut requests = [&mut self.log.requests[start.requests..task.end.requests]];
+        // SAFETY: the caller's promise.
+        if !requests[0].is_empty() && !unsafe { claim_all(&mut requests, |requests| requests) } {
+            return None;
+        }
+        let continuation = task.continuation.take().expect("a task has one turn");
+        // SAFETY: the caller's promise, and the continuation is this workspace's.
+        unsafe { continuation.run(&self.log, start..task.end, task.ticket.id, outbox) };
+        Some(&self.log.writes[start.writes..task.end.writes])
     }
 }
