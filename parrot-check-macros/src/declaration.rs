@@ -1,7 +1,7 @@
 //! What `#[commutes(...)]` says of one method, and the table that follows for a whole type.
 
 use syn::meta::ParseNestedMeta;
-use syn::{Attribute, Error, Expr, Ident, ImplItemFn, Result, Token};
+use syn::{Attribute, Error, Expr, Ident, ImplItemFn, Result, ReturnType, Token};
 
 /// A method's conflicts are a 64-bit mask.
 const MAX_METHODS: usize = 64;
@@ -9,6 +9,7 @@ const MAX_METHODS: usize = 64;
 pub struct Declaration {
     pub name: Ident,
     pub key: Option<Expr>,
+    returns_nothing: bool,
     sets: Vec<Ident>,
     irreflexive: bool,
     exceptions: Vec<Ident>,
@@ -23,6 +24,7 @@ impl Declaration {
         let mut declaration = Self {
             name: method.sig.ident.clone(),
             key: None,
+            returns_nothing: matches!(method.sig.output, ReturnType::Default),
             sets: Vec::new(),
             irreflexive: false,
             exceptions: Vec::new(),
@@ -61,6 +63,11 @@ impl Declaration {
             || self.exceptions.contains(&other.name)
             || other.exceptions.contains(&self.name);
         !excepted && self.sets.iter().any(|set| other.sets.contains(set))
+    }
+
+    /// A method with no result is called for its effect, and a read would commute with itself.
+    pub fn has_effect(&self) -> bool {
+        self.returns_nothing || !self.commutes_with(self)
     }
 
     /// Bit `i` is set when this method does not commute with `all[i]`.

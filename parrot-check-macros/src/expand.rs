@@ -51,7 +51,10 @@ pub fn instrument(block: &mut ItemImpl, options: &Options) -> Result<()> {
     let help = options.help.as_ref().map_or(String::new(), LitStr::value);
     let table = declarations.iter().map(|method| {
         let (name, conflicts) = (method.name.to_string(), method.conflicts(&declarations));
-        quote!(::parrot_check::__private::Method { name: #name, conflicts: #conflicts })
+        let has_effect = method.has_effect();
+        quote!(::parrot_check::__private::Method {
+            name: #name, conflicts: #conflicts, has_effect: #has_effect,
+        })
     });
     // A second block for the same type would repeat this name, which the compiler refuses.
     block.items.push(parse_quote! {

@@ -1,5 +1,6 @@
 //! The vocabulary that every engine shares: who touched which part of what, and how.
 
+use std::hash::{Hash, Hasher};
 use std::panic::Location;
 
 /// A line of the user's program.
@@ -12,6 +13,8 @@ pub struct Method {
     pub name: &'static str,
     /// Bit `i` is set when this does not commute with method `i`. The relation is symmetric.
     pub conflicts: u64,
+    /// Whether it changes the object, as far as its declaration shows.
+    pub has_effect: bool,
 }
 
 /// How the parts of an object are addressed.
@@ -61,10 +64,12 @@ impl Spec {
                 Method {
                     name: "read",
                     conflicts: 1 << WRITE,
+                    has_effect: false,
                 },
                 Method {
                     name: "write",
                     conflicts: 1 << READ | 1 << WRITE,
+                    has_effect: true,
                 },
             ],
             parts,
@@ -85,12 +90,12 @@ impl Spec {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Class {
     pub method: u8,
-    /// Made inside a commutative method, whose declaration answers for it against others so made.
+    /// Made inside a commutative method or `accept`, which answers for it against others so made.
     pub nested: bool,
 }
 
 /// A run of indices or keys, with both ends included so that it can cover every key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Span {
     pub first: u64,
     pub last: u64,
@@ -126,6 +131,22 @@ pub(crate) struct Object {
     pub spec: &'static Spec,
 }
 
+/// Who made an object.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Origin {
+    /// The isolated future that made it, or 0.
+    pub realm: u64,
+    /// Names the run that made it, or else the thread.
+    pub owner: u64,
+    /// A task other than the run's main one made it.
+    pub is_local: bool,
+}
+
+impl Origin {
+    /// The owner of what unfollowed code makes on a task's thread.
+    pub const NOBODY: u64 = 0;
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Access {
     pub object: Object,
@@ -136,7 +157,36 @@ pub(crate) struct Access {
     pub stripe_bits: u8,
 }
 
+impl PartialEq for Access {
+    fn eq(&self, other: &Self) -> bool {
+        self.rank() == other.rank()
+    }
+}
+
+impl Eq for Access {}
+
+impl Hash for Access {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.object.id, self.class, self.span, self.site.line()).hash(state);
+    }
+}
+
 impl Access {
+    pub fn method(&self) -> &'static Method {
+        &self.object.spec.methods[usize::from(self.class.method)]
+    }
+
+    /// An order in which the id, which depends on the schedule, only breaks ties.
+    pub fn rank(&self) -> (Site, Class, Site, [u64; 3]) {
+        let Self { object, span, .. } = self;
+        (
+            self.site,
+            self.class,
+            object.made,
+            [span.first, span.last, object.id],
+        )
+    }
+
     /// The lowest place at which the two would conflict if they were parallel.
     #[inline]
     pub fn clash(&self, other: &Self) -> Option<u64> {

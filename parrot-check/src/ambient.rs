@@ -5,31 +5,43 @@
 
 use std::cell::Cell;
 
+pub(crate) type Flags = u16;
+
 /// A task is installed on this thread.
-pub(crate) const CHECKING: u8 = 1;
+pub(crate) const CHECKING: Flags = 1;
 /// Operations on checked objects must be shown to that task.
-pub(crate) const WATCHING: u8 = 2;
-/// A combining closure is running, and nothing below it is watched.
-pub(crate) const MUTED: u8 = 4;
+pub(crate) const WATCHING: Flags = 2;
+/// Nothing from here down is any run's business.
+pub(crate) const MUTED: Flags = 4;
 /// Parallel constructs run their tasks on this thread, one after another.
-pub(crate) const SERIAL: u8 = 8;
+pub(crate) const SERIAL: Flags = 8;
 /// An isolated future is running, and shares nothing with other threads.
-pub(crate) const ALONE: u8 = 16;
+pub(crate) const ALONE: Flags = 16;
+/// The task's engine records operations, even if not this task's.
+pub(crate) const RECORDS: Flags = 32;
+/// A closure that combines two results is running; see [`crate::task::merges`].
+pub(crate) const COMBINING: Flags = 64;
+/// Effects are being looked for; see [`crate::task::effects`].
+pub(crate) const NOTING: Flags = 128;
+/// The task is a guest's, which may be parallel to its host's; see [`crate::unfollowed::guest`].
+pub(crate) const GUEST: Flags = 256;
+/// `accept` is running, however many commutative methods it has entered since.
+pub(crate) const ACCEPTING: Flags = 512;
 /// The flags that govern how tasks run, whether or not they are checked.
-pub(crate) const SCHEDULING: u8 = SERIAL | ALONE;
+pub(crate) const SCHEDULING: Flags = SERIAL | ALONE;
 
 /// What a task hands down to the tasks that it starts.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Ambient {
-    pub flags: u8,
-    /// The object whose commutative method is running, or 0.
+    pub flags: Flags,
+    /// The object whose commutative method is running, or 0. `accept` counts as one.
     pub within: u64,
     /// The isolated future that is running, or 0.
     pub realm: u64,
 }
 
 thread_local! {
-    static FLAGS: Cell<u8> = const { Cell::new(0) };
+    static FLAGS: Cell<Flags> = const { Cell::new(0) };
     static WITHIN: Cell<u64> = const { Cell::new(0) };
     static REALM: Cell<u64> = const { Cell::new(0) };
     /// A loop only stores its index here. The task catches up at its next operation, so an
@@ -56,6 +68,13 @@ impl Ambient {
     }
 
     #[inline]
+    pub fn add_flags(flags: Flags) -> Restore {
+        let outer = Self::current();
+        FLAGS.set(outer.flags | flags);
+        Restore(outer)
+    }
+
+    #[inline]
     fn set(self) {
         FLAGS.set(self.flags);
         WITHIN.set(self.within);
@@ -74,7 +93,7 @@ impl Drop for Restore {
 }
 
 #[inline]
-pub(crate) fn flags() -> u8 {
+pub(crate) fn flags() -> Flags {
     FLAGS.get()
 }
 
@@ -106,16 +125,4 @@ pub(crate) fn branch() -> u64 {
 #[inline]
 pub(crate) fn set_branch(branch: u64) {
     BRANCH.set(branch);
-}
-
-/// Runs a closure that combines two results. It owns both, although parallel tasks made them, so
-/// what it does to them is no conflict.
-#[inline]
-pub(crate) fn muted<R>(combine: impl FnOnce() -> R) -> R {
-    let _restore = watching().then(|| {
-        let mut ambient = Ambient::current();
-        ambient.flags = ambient.flags & !WATCHING | MUTED;
-        ambient.enter()
-    });
-    combine()
 }

@@ -1,15 +1,17 @@
 //! The entry points: choose an engine, run a closure under it, get a verdict.
 
 use std::panic::{self, Location};
-use std::sync::Arc;
+use std::thread;
 
 use crate::access::Site;
-use crate::ambient::{self, Ambient, SCHEDULING, SERIAL};
+use crate::ambient::{self, Ambient, CHECKING, Flags, MUTED, SCHEDULING, SERIAL};
 use crate::position::Kind;
-use crate::report::Report;
+use crate::report::{Report, Reports};
 use crate::session::Session;
 use crate::structure::fork::in_rayon;
 use crate::task;
+use crate::unfollowed::runs::{self, Listing};
+use crate::unfollowed::stack;
 
 /// How a [`Checker`] looks for conflicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -54,6 +56,8 @@ pub struct Checker {
     pub(crate) engine: Engine,
     pub(crate) detail: bool,
     pub(crate) out_of_band: bool,
+    /// The run goes on past conflicts, and gathers them.
+    pub(crate) all: bool,
     threads: usize,
 }
 
@@ -102,35 +106,91 @@ impl Checker {
     /// panics if the threads asked for cannot be started.
     #[track_caller]
     pub fn run<R: Send>(&self, program: impl FnOnce() -> R + Send) -> Result<R, Report> {
-        let site = Location::caller();
-        let flags = ambient::flags() & SCHEDULING;
+        let verdict = self.start(Location::caller(), program);
+        verdict.map_err(|mut reports| reports.0.remove(0))
+    }
+
+    /// Like [`run`](Self::run), but goes on past a conflict, and reports one for each pair of lines.
+    ///
+    /// The sets of [`Engine::Log`] are kept by line, so it stands in for [`Engine::Tree`] here, and
+    /// a report names the construct rather than the two tasks. After a conflict the program works on
+    /// values that may vary, and so may what it goes on to do.
+    ///
+    /// # Errors
+    ///
+    /// The [`Reports`]. An overlap or a breach of isolation still cuts the program short.
+    ///
+    /// # Panics
+    ///
+    /// As `run` does.
+    #[track_caller]
+    pub fn run_all<R: Send>(&self, program: impl FnOnce() -> R + Send) -> Result<R, Reports> {
+        (self.clone().gathering_all()).start(Location::caller(), program)
+    }
+
+    pub(crate) fn gathering_all(self) -> Self {
+        let engine = match self.engine {
+            Engine::Tree => Engine::Log,
+            other => other,
+        };
+        Self {
+            engine,
+            detail: false,
+            all: true,
+            ..self
+        }
+    }
+
+    fn start<R: Send>(&self, site: Site, program: impl FnOnce() -> R + Send) -> Result<R, Reports> {
+        let (mut program, mut value) = (Some(program), None);
+        let ended = self.start_on_pool(site, &mut || value = program.take().map(|run| run()))?;
+        ended.unwrap_or_else(|payload| panic::resume_unwind(payload));
+        Ok(value.expect("the program has returned"))
+    }
+
+    fn start_on_pool(&self, site: Site, program: &mut (dyn FnMut() + Send)) -> Verdict {
+        let owner = runs::owner_for_new_run();
+        let mut flags = ambient::flags();
+        // Without a mark, the outer run would take the operations of this one for strays.
+        let is_hidden = self.engine == Engine::Off && flags & (CHECKING | MUTED) != 0;
+        flags = flags & SCHEDULING | if is_hidden { MUTED } else { 0 };
         if self.threads == 0 || flags & SERIAL != 0 {
-            return self.run_here(site, flags, program);
+            return self.run_here(site, owner, flags, program);
         }
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads);
         let pool = pool.build().unwrap_or_else(|error| {
             let threads = self.threads;
             panic!("cannot start {threads} threads ({error}); ask `Checker::threads` for fewer")
         });
-        in_rayon(|| pool.install(|| self.run_here(site, 0, program)))
+        in_rayon(|| pool.install(|| self.run_here(site, owner, flags, program)))
     }
 
-    fn run_here<R>(&self, site: Site, flags: u8, body: impl FnOnce() -> R) -> Result<R, Report> {
-        let result = if self.engine == Engine::Off {
+    fn run_here(&self, site: Site, owner: u64, flags: Flags, body: &mut dyn FnMut()) -> Verdict {
+        if self.engine == Engine::Off {
             let ambient = Ambient {
                 flags,
                 ..Ambient::default()
             };
-            task::run(None, ambient, body).0
-        } else {
-            let session = Session::new(self.clone(), Arc::default(), 0);
-            let verdict = session.run(Kind::Main, site, flags, body);
-            let futures = session.futures.finish();
-            verdict.and_then(|result| futures.map(|()| result))?
-        };
-        Ok(result.unwrap_or_else(|payload| panic::resume_unwind(payload)))
+            return Ok(task::run(None, ambient, body).0);
+        }
+        let session = Session::main(self.clone(), owner);
+        let _listing = (session.records()).then(|| Listing::new(&session, stack::address()));
+        let verdict = session.run(Kind::Main, site, flags, body);
+        if self.all {
+            let reports = session.finish_all();
+            return verdict
+                .ok()
+                .filter(|_| reports.is_empty())
+                .ok_or(Reports(reports));
+        }
+        let futures = session.run.futures.finish();
+        let flagged = session.first_flagged().map_or(Ok(()), Err);
+        let verdict = verdict.and_then(|ended| futures.and(flagged).map(|()| ended));
+        verdict.map_err(|report| Reports(vec![report]))
     }
 }
+
+type Verdict = Result<thread::Result<()>, Reports>;
 
 /// Runs `program` under [`Engine::Tree`]. A `#[test]` can return the result or unwrap it.
 ///
@@ -140,4 +200,27 @@ impl Checker {
 #[track_caller]
 pub fn check<R: Send>(program: impl FnOnce() -> R + Send) -> Result<R, Report> {
     Checker::default().run(program)
+}
+
+/// Like [`check`], but reports all of the run's conflicts, one for each pair of lines.
+///
+/// ```
+/// use parrot_check::prelude::*;
+///
+/// let (order, ids) = (CheckedCell::new(Vec::new()), Counter::new(0));
+/// let reports = check_all(|| {
+///     (0..100).into_par_iter().for_each(|_| {
+///         let id = ids.fetch_add(1);
+///         order.write().push(id);
+///     });
+/// });
+/// assert_eq!(reports.unwrap_err().len(), 2);
+/// ```
+///
+/// # Errors
+///
+/// The [`Reports`], if there are any. See [`Checker::run_all`].
+#[track_caller]
+pub fn check_all<R: Send>(program: impl FnOnce() -> R + Send) -> Result<R, Reports> {
+    Checker::default().run_all(program)
 }

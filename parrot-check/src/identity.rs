@@ -7,7 +7,8 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::access::{Access, Class, Object, Parts, Site, Span, Spec};
+use crate::access::{Access, Class, Object, Origin, Parts, Site, Span, Spec};
+use crate::unfollowed::{self, runs};
 use crate::{ambient, key, task};
 
 /// Integer keys are often dense, and a task often keeps to its own neighbourhood.
@@ -20,8 +21,7 @@ const KEY_STRIPE_BITS: u8 = 12;
 pub struct Identity {
     id: u64,
     made: Site,
-    /// The isolated future that made the object, or 0.
-    realm: u64,
+    origin: Origin,
 }
 
 impl Identity {
@@ -35,7 +35,7 @@ impl Identity {
         Self {
             id: fresh_id(),
             made,
-            realm: ambient::realm(),
+            origin: unfollowed::origin(made),
         }
     }
 
@@ -60,14 +60,22 @@ impl Identity {
     /// Shows an operation to the engine, if one is watching. The tree engine may unwind from here.
     #[inline]
     pub(crate) fn announce(&self, describe: impl FnOnce() -> Access) {
-        if ambient::watching() {
+        if is_of_interest() {
             self.announce_watched(describe);
         }
     }
 
     #[inline(never)]
     fn announce_watched(&self, describe: impl FnOnce() -> Access) {
-        task::record(&describe(), self.realm);
+        self.show(&describe());
+    }
+
+    #[inline]
+    fn show(&self, access: &Access) {
+        match ambient::watching() {
+            true => task::record(access, &self.origin),
+            false => unfollowed::examine(access, self.origin),
+        }
     }
 
     /// Returns the object whose method was running before.
@@ -83,10 +91,16 @@ impl Identity {
                 None if spec.parts == Parts::Keys => Span::EVERYTHING,
                 None => Span::point(0),
             };
-            task::record(&self.access(spec, method, span, site), self.realm);
+            self.show(&self.access(spec, method, span, site));
         }
         ambient::replace_within(self.id)
     }
+}
+
+/// An operation that no engine is watching may still come from a task that some run started.
+#[inline]
+fn is_of_interest() -> bool {
+    ambient::watching() || runs::any()
 }
 
 impl Default for Identity {
@@ -137,7 +151,7 @@ impl Call {
         key: Option<&K>,
     ) -> Self {
         let site = Location::caller();
-        let outer = ambient::watching().then(|| identity.begin_call(spec, method as u8, key, site));
+        let outer = is_of_interest().then(|| identity.begin_call(spec, method as u8, key, site));
         Self {
             outer,
             not_send: PhantomData,
@@ -154,13 +168,33 @@ impl Drop for Call {
     }
 }
 
+const BLOCK: u64 = 1 << 16;
+static NEXT_BLOCK: AtomicU64 = AtomicU64::new(BLOCK);
+thread_local!(static NEXT: Cell<u64> = const { Cell::new(0) });
+
+/// A point in one thread's run, from which ids tell the objects that it has made since.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment {
+    id: u64,
+    next_block: u64,
+}
+
+impl Moment {
+    pub fn now() -> Self {
+        Self {
+            id: fresh_id(),
+            next_block: NEXT_BLOCK.load(Relaxed),
+        }
+    }
+
+    pub fn precedes(self, id: u64) -> bool {
+        id >= self.next_block || (id > self.id && id / BLOCK == self.id / BLOCK)
+    }
+}
+
 /// A number that is never 0 and never repeats. Threads take them in blocks, to share no counter.
 #[inline]
 pub(crate) fn fresh_id() -> u64 {
-    const BLOCK: u64 = 1 << 16;
-    static NEXT_BLOCK: AtomicU64 = AtomicU64::new(BLOCK);
-    thread_local!(static NEXT: Cell<u64> = const { Cell::new(0) });
-
     let mut id = NEXT.get();
     if id.is_multiple_of(BLOCK) {
         id = NEXT_BLOCK.fetch_add(BLOCK, Relaxed);

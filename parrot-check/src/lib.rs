@@ -1,8 +1,9 @@
 //! A determinism checker for structured parallel programs on rayon.
 //!
 //! Rust rules out data races, but a program whose tasks push to one vector, or read a counter that
-//! a sibling raises, still varies from run to run. This crate tells from one run, on any number of
-//! threads, whether any schedule could change the result, and at which two lines.
+//! a sibling raises, still varies from run to run. [`compare`] finds that out with no change to the
+//! program. [`check`] then tells from one run, on any number of threads, whether any schedule could
+//! change the result, and at which two lines. Start with the [guide].
 //!
 //! ```
 //! use parrot_check::prelude::*;
@@ -21,8 +22,10 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Check | [`check`], or a [`Checker`] with an [`Engine`] |
-//! | Start tasks | [`join`], [`scope`], [`iter`], [`spawn_future`], [`pipeline`], [`isolated`] |
+//! | Find whether a result varies | [`compare`], [`Comparer`], [`replay`] |
+//! | Find where | [`check`], [`check_all`], or a [`Checker`] with an [`Engine`] |
+//! | Accept a harmless conflict | [`accept`] |
+//! | Start tasks | [`join`], [`scope`], [`iter`], [`spawn_future`], [`pipeline`], [`isolated`], [`install`] |
 //! | Share data | [`CheckedCell`], [`CheckedVec`] |
 //! | Combine values | [`Reduction`], [`Counter`], [`MinAccumulator`], [`MaxAccumulator`] |
 //! | Share a collection | [`Map`], [`Set`], [`Memo`], [`Queue`], [`PriorityQueue`], [`Worklist`] |
@@ -34,22 +37,24 @@
 //!
 //! Under the tree and log engines: for this input, no schedule changes what the checked operations
 //! return or leave behind, provided that the commutativity declarations are true. The checker does
-//! not see `std`'s locks and atomics, I/O, or tasks started through plain rayon or `std::thread`.
+//! not see `std`'s locks and atomics or I/O, and sees plain rayon and other threads only in part.
 
 #![warn(missing_docs, missing_debug_implementations)]
 
 // Lets the macro's paths resolve in the crate's own library.
 extern crate self as parrot_check;
 
+mod accept;
 mod access;
 mod ambient;
 mod brief_lock;
 mod checker;
+mod compare;
+mod compat;
 mod data;
 mod engine;
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/check.md")]
-mod guide {}
+#[doc = include_str!("../GUIDE.md")]
+pub mod guide {}
 mod identity;
 pub mod iter;
 mod key;
@@ -59,12 +64,16 @@ mod misuse;
 mod per_worker;
 mod permit;
 mod position;
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod readme {}
 pub mod reduction;
 mod report;
 mod session;
 mod structure;
 mod task;
 pub mod testing;
+mod unfollowed;
 
 /// Declares which methods of a type commute, and inserts a check into each of them.
 ///
@@ -120,15 +129,27 @@ pub mod testing;
 /// or hash alike as `String` and `str` do. A method with no key touches every key.
 pub use parrot_check_macros::commutative;
 
-pub use crate::checker::{Checker, Engine, check};
+// The checker follows none of these; the guide says what it does about their tasks.
+pub use rayon::{
+    BroadcastContext, FnContext, ScopeFifo, ThreadBuilder, ThreadPool, ThreadPoolBuildError,
+    ThreadPoolBuilder, Yield, broadcast, current_num_threads, current_thread_index, in_place_scope,
+    in_place_scope_fifo, join_context, max_num_threads, scope_fifo, spawn, spawn_broadcast,
+    spawn_fifo, yield_local, yield_now,
+};
+
+pub use crate::accept::accept;
+pub use crate::checker::{Checker, Engine, check, check_all};
+pub use crate::compare::{Comparer, Difference, compare, replay};
+pub use crate::compat::{range, range_inclusive, slice, str, vec};
 pub use crate::data::{CheckedCell, CheckedVec, ReadGuard, WriteGuard};
 pub use crate::identity::Identity;
 pub use crate::library::{
     Counter, Map, MaxAccumulator, Memo, MinAccumulator, PriorityQueue, Queue, Set, Worklist,
 };
 pub use crate::reduction::Reduction;
-pub use crate::report::{Operation, Report, ReportKind};
+pub use crate::report::{Operation, Report, ReportKind, Reports};
 pub use crate::structure::future::{Future, spawn_future};
+pub use crate::structure::install::install;
 pub use crate::structure::isolated::isolated;
 pub use crate::structure::join::join;
 pub use crate::structure::pipeline::{Pipeline, pipeline};
@@ -136,13 +157,19 @@ pub use crate::structure::scope::{Scope, scope};
 
 /// Takes the place of `rayon::prelude`, and adds the checked types and constructs.
 pub mod prelude {
+    // For the iterators that other crates return from methods of their own.
+    pub use rayon::iter::{IndexedParallelIterator as _, ParallelIterator as _};
+
     pub use crate::iter::{
-        IndexedParallelIterator, IntoParallelIterator, IntoParallelRefIterator,
-        IntoParallelRefMutIterator, ParallelIterator, ParallelSlice, ParallelSliceMut,
+        FromParallelIterator, IndexedParallelIterator, IntoParallelIterator,
+        IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelBridge, ParallelDrainFull,
+        ParallelDrainRange, ParallelExtend, ParallelIterator, ParallelSlice, ParallelSliceMut,
+        ParallelString,
     };
     pub use crate::{
         CheckedCell, CheckedVec, Counter, Map, MaxAccumulator, Memo, MinAccumulator, PriorityQueue,
-        Queue, Reduction, Set, Worklist, check, isolated, join, pipeline, scope, spawn_future,
+        Queue, Reduction, Set, Worklist, accept, check, check_all, isolated, join, pipeline, scope,
+        spawn_future,
     };
 }
 

@@ -42,6 +42,9 @@ pub(crate) enum Unit {
     Iteration,
     Block,
     Stage,
+    /// A call of a closure that combines two results.
+    Merge,
+    Comparison,
 }
 
 #[derive(Debug)]
@@ -235,6 +238,11 @@ impl Position {
             program_order,
             parallel: a.at.branch != b.at.branch || earlier.is_spawned(),
         }
+    }
+
+    /// Strays take the branches of the root after the main task's; see [`crate::unfollowed`].
+    pub fn is_stray(&self) -> bool {
+        self.node.depth == 0 && self.branch != 0
     }
 
     pub fn root(&self) -> &Node {

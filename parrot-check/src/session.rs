@@ -1,8 +1,9 @@
 //! The state of one checked run: the main closure of a checker, or one isolated future.
 
+use std::mem;
 use std::ops::Deref;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
 use std::thread;
 
@@ -11,15 +12,28 @@ use foldhash::HashSet;
 use parking_lot::Mutex;
 
 use crate::access::Site;
-use crate::ambient::{Ambient, CHECKING, WATCHING};
+use crate::ambient::{Ambient, CHECKING, Flags, RECORDS, WATCHING};
 use crate::checker::{Checker, Engine};
 use crate::engine::findings::Findings;
-use crate::engine::log::{Log, LogEngine};
-use crate::engine::tree::TreeEngine;
-use crate::position::Kind;
-use crate::report::Report;
+use crate::engine::log::{Log, LogEngine, Meeting, TaskLog};
+use crate::engine::tree::{ShadowCache, TreeEngine};
+use crate::identity::fresh_id;
+use crate::position::{Cursor, Kind, Node, Position};
+use crate::report::{ByLines, Report};
 use crate::structure::future::Futures;
 use crate::task::{self, Task};
+use crate::unfollowed::strays::Strays;
+
+/// What a checker's session shares with those of its futures.
+#[derive(Default)]
+pub(crate) struct Run {
+    /// Marks the objects that belong to the run.
+    pub owner: u64,
+    pub is_guest: bool,
+    pub futures: Futures,
+    /// Reports that stop no task. If the run gathers all reports, its conflicts are among them.
+    flagged: Mutex<ByLines>,
+}
 
 pub(crate) struct Session {
     pub settings: Checker,
@@ -27,19 +41,44 @@ pub(crate) struct Session {
     pub log: LogEngine,
     /// What has been found since the outermost open construct began.
     pub found: Findings,
-    /// Shared by a checker's session and all of its futures' sessions.
-    pub futures: Arc<Futures>,
+    pub strays: Strays,
+    pub run: Arc<Run>,
     /// The future that this session runs, or 0.
     pub realm: u64,
     /// Futures whose results this one has received, and whose objects it therefore owns.
     pub adopted: Mutex<HashSet<u64>>,
     /// Set when a task of the outermost open construct unwinds, for calls that wait on a sibling.
     pub task_unwound: AtomicBool,
+    /// The root of the structure tree, once the session has a task.
+    pub root: OnceLock<Arc<Node>>,
+    /// Rises when an outermost construct begins or ends, and with the run's end. Odd while one is open.
+    progress: AtomicU64,
     report: Arc<OnceLock<Report>>,
 }
 
 impl Session {
-    pub fn new(settings: Checker, futures: Arc<Futures>, realm: u64) -> Arc<Self> {
+    pub fn main(settings: Checker, owner: u64) -> Arc<Self> {
+        let run = Run {
+            owner,
+            ..Run::default()
+        };
+        Self::new(settings, Arc::new(run), 0)
+    }
+
+    pub fn guest() -> Arc<Self> {
+        let run = Run {
+            owner: fresh_id(),
+            is_guest: true,
+            ..Run::default()
+        };
+        Self::new(Checker::default().gathering_all(), Arc::new(run), 0)
+    }
+
+    pub fn for_future(&self) -> Arc<Self> {
+        Self::new(self.settings.clone(), Arc::clone(&self.run), fresh_id())
+    }
+
+    fn new(settings: Checker, run: Arc<Run>, realm: u64) -> Arc<Self> {
         // A future's verdict is needed as soon as it ends, so a thread of its own would only wait.
         let out_of_band = settings.engine == Engine::Log && settings.out_of_band && realm == 0;
         Arc::new(Self {
@@ -47,7 +86,10 @@ impl Session {
             log: LogEngine::new(settings.detail, out_of_band),
             found: Findings::default(),
             settings,
-            futures,
+            strays: Strays::default(),
+            run,
+            root: OnceLock::new(),
+            progress: AtomicU64::new(0),
             realm,
             adopted: Mutex::default(),
             task_unwound: AtomicBool::new(false),
@@ -58,6 +100,45 @@ impl Session {
     /// Whether the engine wants to see the operations of parallel tasks.
     pub fn records(&self) -> bool {
         matches!(self.settings.engine, Engine::Log | Engine::Tree)
+    }
+
+    /// The flags of the session's first task.
+    pub fn flags(&self) -> Flags {
+        CHECKING
+            | if self.records() { RECORDS } else { 0 }
+            | if self.realm == 0 { 0 } else { WATCHING }
+    }
+
+    /// Notes a report that need not stop any task. It is the verdict if nothing else is found.
+    pub fn flag(&self, report: Report) {
+        self.run.flagged.lock().add(report);
+    }
+
+    pub fn has_flagged(&self, report: &Report) -> bool {
+        self.run.flagged.lock().has(report)
+    }
+
+    pub fn first_flagged(&self) -> Option<Report> {
+        self.run.flagged.lock().first().cloned()
+    }
+
+    /// Waits for the run's futures, and returns all that was found.
+    pub fn finish_all(&self) -> Vec<Report> {
+        let stopped = [self.report.get().cloned(), self.run.futures.finish().err()];
+        let mut all = mem::take(&mut *self.run.flagged.lock());
+        stopped
+            .into_iter()
+            .flatten()
+            .for_each(|report| all.add(report));
+        all.into_vec()
+    }
+
+    pub fn progress(&self) -> u64 {
+        self.progress.load(Relaxed)
+    }
+
+    pub fn has_open_construct(&self) -> bool {
+        self.progress() % 2 == 1
     }
 
     #[inline]
@@ -75,15 +156,16 @@ impl Session {
         self: &Arc<Self>,
         kind: Kind,
         site: Site,
-        flags: u8,
+        flags: Flags,
         body: impl FnOnce() -> R,
     ) -> Result<thread::Result<R>, Report> {
         let ambient = Ambient {
-            flags: flags | CHECKING | if self.realm == 0 { 0 } else { WATCHING },
+            flags: flags | self.flags(),
             within: 0,
             realm: self.realm,
         };
         let (result, _) = task::run(Some(Task::root(self, kind, site)), ambient, body);
+        self.begin_construct();
         self.settle(Log::default());
         if let Some(analyst) = &self.log.analyst {
             analyst.finish();
@@ -91,9 +173,59 @@ impl Session {
         self.report.get().cloned().map_or(Ok(result), Err)
     }
 
-    /// Ends an outermost construct: all that it did is now ordered before all that is to come, so
-    /// its history is judged and dropped. Returns whether the run is still free of findings.
-    pub fn settle(&self, log: Log) -> bool {
+    /// An outermost construct begins. Earlier strays are over, and so not parallel to it.
+    pub fn begin_construct(&self) {
+        self.settle_strays();
+        self.progress.fetch_add(1, Relaxed);
+    }
+
+    /// Returns whether the run is still free of findings that stop it.
+    pub fn end_construct(&self, log: Log) -> bool {
+        let proceed = self.settle(log);
+        self.progress.fetch_add(1, Relaxed);
+        proceed
+    }
+
+    /// Judges the strays since the last construct, while none is open.
+    #[inline]
+    pub fn settle_strays(&self) {
+        if self.strays.any() {
+            self.settle(Log::default());
+        }
+    }
+
+    /// Shows each stray to the engine, as a branch of the root beside the main task.
+    #[cold]
+    fn show_strays(&self, log: &mut Log) {
+        let Some(root) = self.root.get() else { return };
+        let mut position = Position::start(Arc::clone(root), 0);
+        let (mut shadows, mut strays) = (ShadowCache::new(), TaskLog::default());
+        let strand = fresh_id();
+        for access in self.strays.take() {
+            position.branch += 1;
+            let cursor = Cursor {
+                position: &position,
+                sequence: 0,
+                strand,
+                site: access.site,
+            };
+            if self.settings.engine == Engine::Log {
+                strays.record(&access, cursor, &self.log);
+                strays.end_iteration(&self.log, &position);
+            } else if !self.tree.check(&access, cursor, &mut shadows, &self.found) {
+                break;
+            }
+        }
+        let mut strays = strays.finish(&self.log, &position);
+        log.set_beside(&mut strays, Meeting::at(root), &self.log);
+    }
+
+    /// All that has happened is now ordered before all that is to come, so its history is judged
+    /// and dropped.
+    fn settle(&self, mut log: Log) -> bool {
+        if self.strays.any() {
+            self.show_strays(&mut log);
+        }
         self.task_unwound.store(false, Relaxed);
         if self.settings.engine == Engine::Tree {
             self.tree.clear();
@@ -101,10 +233,17 @@ impl Session {
         let (found, epoch) = (self.found.take(), self.log.end_epoch(log));
         let stopped = !found.is_empty();
         let first_report = Arc::clone(&self.report);
+        let all = self.settings.all.then(|| Arc::clone(&self.run));
         let judge = move || {
-            if first_report.get().is_none()
-                && let Some(report) = epoch.judge(found)
-            {
+            let report = match all {
+                Some(run) => {
+                    (epoch.all_reports()).for_each(|report| run.flagged.lock().add(report));
+                    found.into_report(None, None)
+                }
+                None if first_report.get().is_none() => epoch.judge(found),
+                None => None,
+            };
+            if let Some(report) = report {
                 first_report.get_or_init(|| report);
             }
         };

@@ -1,15 +1,17 @@
-//! What checking costs: `cargo bench -p parrot-check [-- kernel | access]`.
+//! What checking costs: `cargo bench -p parrot-check [-- kernel | loop | access]`.
 //!
 //! Criterion times each engine. Every timed run of a kernel is also paired with a run of the same
 //! kernel in plain rayon, and the tables at the end give the median ratio of those pairs.
 
 mod access;
 mod kernels;
+mod loops;
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use criterion::{Criterion, SamplingMode};
+use criterion::measurement::WallTime;
+use criterion::{BenchmarkGroup, Criterion, SamplingMode};
 use parrot_check::{Checker, Engine};
 
 use self::kernels::Kernel;
@@ -37,40 +39,69 @@ fn time<R: Send>(body: impl FnOnce() -> R + Send) -> (Duration, R) {
     })
 }
 
-/// Benchmarks `run` under each checker. It returns the time for criterion, and a figure of which
-/// the median is kept, or `NaN` for a checker that the filter skips.
+type Group<'a> = BenchmarkGroup<'a, WallTime>;
+
+fn group<'a>(criterion: &'a mut Criterion, name: &str) -> Group<'a> {
+    let mut group = criterion.benchmark_group(name);
+    group.sampling_mode(SamplingMode::Flat);
+    group
+}
+
+/// Benchmarks `run`. It returns the time for criterion, and a figure of which the median is kept,
+/// or `NaN` if the filter skips it.
+fn median(group: &mut Group<'_>, name: &str, mut run: impl FnMut() -> (Duration, f64)) -> f64 {
+    let mut figures = Vec::new();
+    group.bench_function(name, |bencher| {
+        bencher.iter_custom(|runs| {
+            let runs = (0..runs).map(|_| run());
+            runs.map(|(time, figure)| (figures.push(figure), time).1)
+                .sum()
+        });
+    });
+    figures.sort_by(f64::total_cmp);
+    figures.get(figures.len() / 2).copied().unwrap_or(f64::NAN)
+}
+
+/// The [`median`] of `run` under each checker.
 fn medians(
     criterion: &mut Criterion,
     name: &str,
     mut run: impl FnMut(&Checker) -> (Duration, f64),
 ) -> [f64; 6] {
-    let mut group = criterion.benchmark_group(name);
-    group.sampling_mode(SamplingMode::Flat);
-    checkers().map(|(engine, checker)| {
-        let mut figures = Vec::new();
-        group.bench_function(engine, |bencher| {
-            bencher.iter_custom(|runs| {
-                let runs = (0..runs).map(|_| run(&checker));
-                runs.map(|(time, figure)| (figures.push(figure), time).1)
-                    .sum()
-            });
-        });
-        figures.sort_by(f64::total_cmp);
-        figures.get(figures.len() / 2).copied().unwrap_or(f64::NAN)
-    })
+    let mut group = group(criterion, name);
+    checkers().map(|(engine, checker)| median(&mut group, engine, || run(&checker)))
+}
+
+/// Times `ours` and its ratio to `plain`, which goes first every other time and must agree.
+fn paired(
+    plain_first: &mut bool,
+    plain: impl Fn() -> u64 + Sync,
+    ours: impl FnOnce() -> u64 + Send,
+) -> (Duration, f64) {
+    *plain_first = !*plain_first;
+    let before = plain_first.then(|| time(&plain));
+    let (our_time, digest) = time(ours);
+    let (plain_time, expected) = before.unwrap_or_else(|| time(&plain));
+    assert_eq!(digest, expected);
+    (our_time, our_time.div_duration_f64(plain_time))
 }
 
 fn slowdowns(criterion: &mut Criterion, name: &str, kernel: &dyn Kernel) -> [f64; 6] {
     let mut plain_first = false;
     medians(criterion, &format!("kernel/{name}"), |checker| {
-        let plain = || time(|| kernel.plain());
-        plain_first = !plain_first;
-        let before = plain_first.then(plain);
-        let (checked_time, checked) = time(|| checker.run(|| kernel.checked()));
-        let (plain_time, expected) = before.unwrap_or_else(plain);
-        assert_eq!(checked, Ok(expected), "{name}");
-        (checked_time, checked_time.div_duration_f64(plain_time))
+        let checked = || checker.run(|| kernel.checked()).unwrap();
+        paired(&mut plain_first, || kernel.plain(), checked)
     })
+}
+
+fn loop_slowdowns(criterion: &mut Criterion) -> Vec<(&'static str, f64)> {
+    let (input, mut group, mut plain_first) =
+        (loops::Input::new(), group(criterion, "loop"), false);
+    let ratios = loops::ALL.iter().map(|&(name, plain, followed)| {
+        let run = || paired(&mut plain_first, || plain(&input), || followed(&input));
+        (name, median(&mut group, name, run))
+    });
+    ratios.filter(|(_, ratio)| !ratio.is_nan()).collect()
 }
 
 fn print_table(title: &str, decimals: usize, rows: &[(&str, [f64; 6])]) {
@@ -96,6 +127,7 @@ fn main() {
         let logarithms = kernels.iter().map(|(_, ratios)| ratios[engine].ln());
         (logarithms.sum::<f64>() / kernels.len() as f64).exp()
     });
+    let loops = loop_slowdowns(criterion);
     let accesses = access::CASES.map(|(name, case)| {
         let costs = medians(criterion, &format!("access/{name}"), |checker| {
             let data = access::Data::new();
@@ -109,5 +141,7 @@ fn main() {
 
     let rows = [&kernels[..], &[("geometric mean", mean)]].concat();
     print_table("Time over plain rayon", 2, &rows);
+    println!("\n| Loop, with no checker | Time over plain rayon |\n|---|--:|");
+    (loops.iter()).for_each(|(name, ratio)| println!("| {name} | {ratio:.2} |"));
     print_table("Nanoseconds of one thread", 1, &accesses);
 }

@@ -1,143 +1,371 @@
-use std::cmp::{self, Ordering};
+use std::any;
+use std::cmp::Ordering;
+use std::collections::LinkedList;
 use std::iter::{self, Product, Sum};
-use std::panic::Location;
 
-use super::IntoParallelIterator;
-use super::adaptors::{Expand, Fold, Map};
-use super::consumers::{Collect, ForEach, Reduce, concatenate};
-use super::drive::Consumer;
-use crate::access::Site;
-use crate::ambient;
+use rayon::iter::plumbing::UnindexedConsumer;
+use rayon::iter::{
+    Cloned, Copied, Either, Filter, FilterMap, FlatMapIter, FlattenIter, Fold, FoldWith, Inspect,
+    Intersperse, Map, MapInit, MapWith, PanicFuse, ParallelIterator as Rayon, SkipAny,
+    SkipAnyWhile, TakeAny, TakeAnyWhile, Update, WhileSome,
+};
 
-/// The counterpart of [`rayon::iter::ParallelIterator`]. It cannot be implemented elsewhere.
-pub trait ParallelIterator: Sized + Send {
+use super::convert::{Base, IntoRayon, base};
+use super::ends::{self, exact, first, fixed, free};
+use super::nested::{Chain, FlatMap};
+use super::source::Asking;
+use super::{IntoParallelIterator, Par, Try, fallible};
+use crate::task::depends_on_schedule;
+
+/// The counterpart of [`rayon::iter::ParallelIterator`], where each method is described in full.
+///
+/// It is implemented by [`Par`] alone. A method marked *varies* has a result
+/// that depends on the schedule, and is reported under a checker.
+pub trait ParallelIterator:
+    Sized + Send + IntoRayon<Element = <Self as ParallelIterator>::Item>
+{
     /// What the iterator yields.
     type Item: Send;
 
-    #[doc(hidden)]
-    fn drive<C: Consumer<Self::Item>>(self, consumer: &C, site: Site) -> C::Output;
+    /// Feeds one of rayon's consumers.
+    fn drive_unindexed<C: UnindexedConsumer<Self::Item>>(self, consumer: C) -> C::Result {
+        Rayon::drive_unindexed(self.into_rayon(), consumer)
+    }
+
+    /// The number of items, if it is known.
+    fn opt_len(&self) -> Option<usize>;
 
     /// Applies `function` to each item.
-    fn map<F, U>(self, function: F) -> Map<Self, F>
+    fn map<F, U>(self, function: F) -> Par<Map<Self::Rayon, F>>
     where
         F: Fn(Self::Item) -> U + Send + Sync,
         U: Send,
     {
-        Map {
-            base: self,
-            function,
-        }
+        Par(Rayon::map(self.into_rayon(), function))
+    }
+
+    /// Like `map`, with a clone of `state` for each share of the items. *Varies.*
+    #[track_caller]
+    fn map_with<F, T, U>(self, state: T, function: F) -> Par<MapWith<Self::Rayon, T, F>>
+    where
+        F: Fn(&mut T, Self::Item) -> U + Send + Sync,
+        T: Send + Clone,
+        U: Send,
+    {
+        depends_on_schedule("map_with");
+        Par(Rayon::map_with(self.into_rayon(), state, function))
+    }
+
+    /// Like `map`, with a state from `init` for each share of the items. *Varies.*
+    #[track_caller]
+    fn map_init<F, I, T, U>(self, init: I, function: F) -> Par<MapInit<Self::Rayon, I, F>>
+    where
+        F: Fn(&mut T, Self::Item) -> U + Send + Sync,
+        I: Fn() -> T + Send + Sync,
+        U: Send,
+    {
+        depends_on_schedule("map_init");
+        Par(Rayon::map_init(self.into_rayon(), init, function))
     }
 
     /// Copies each item.
-    fn copied<'a, T>(self) -> Map<Self, impl Fn(&'a T) -> T + Send + Sync>
+    fn copied<'a, T: 'a + Copy + Send>(self) -> Par<Copied<Self::Rayon>>
     where
-        Self: ParallelIterator<Item = &'a T>,
-        T: 'a + Copy + Send + Sync,
+        Self::Rayon: Rayon<Item = &'a T>,
     {
-        self.map(|item| *item)
+        Par(Rayon::copied(self.into_rayon()))
     }
 
     /// Clones each item.
-    fn cloned<'a, T>(self) -> Map<Self, impl Fn(&'a T) -> T + Send + Sync>
+    fn cloned<'a, T: 'a + Clone + Send>(self) -> Par<Cloned<Self::Rayon>>
     where
-        Self: ParallelIterator<Item = &'a T>,
-        T: 'a + Clone + Send + Sync,
+        Self::Rayon: Rayon<Item = &'a T>,
     {
-        self.map(T::clone)
+        Par(Rayon::cloned(self.into_rayon()))
+    }
+
+    /// Shows each item to `look`.
+    fn inspect<F: Fn(&Self::Item) + Send + Sync>(self, look: F) -> Par<Inspect<Self::Rayon, F>> {
+        Par(Rayon::inspect(self.into_rayon(), look))
+    }
+
+    /// Lets `change` alter each item.
+    fn update<F: Fn(&mut Self::Item) + Send + Sync>(
+        self,
+        change: F,
+    ) -> Par<Update<Self::Rayon, F>> {
+        Par(Rayon::update(self.into_rayon(), change))
     }
 
     /// Keeps the items that satisfy `predicate`.
-    fn filter<P>(self, predicate: P) -> impl ParallelIterator<Item = Self::Item>
+    fn filter<P>(self, predicate: P) -> Par<Filter<Self::Rayon, P>>
     where
         P: Fn(&Self::Item) -> bool + Send + Sync,
     {
-        self.flat_map_iter(move |item| predicate(&item).then_some(item))
+        Par(Rayon::filter(self.into_rayon(), predicate))
     }
 
     /// Keeps the results of `function` that are `Some`.
-    fn filter_map<F, U>(self, function: F) -> impl ParallelIterator<Item = U>
+    fn filter_map<F, U>(self, function: F) -> Par<FilterMap<Self::Rayon, F>>
     where
         F: Fn(Self::Item) -> Option<U> + Send + Sync,
         U: Send,
     {
-        self.flat_map_iter(function)
+        Par(Rayon::filter_map(self.into_rayon(), function))
     }
 
     /// Replaces each item with those of a sequential iterator, which share its task.
-    fn flat_map_iter<F, U>(self, function: F) -> impl ParallelIterator<Item = U::Item>
+    fn flat_map_iter<F, U>(self, function: F) -> Par<FlatMapIter<Self::Rayon, F>>
     where
         F: Fn(Self::Item) -> U + Send + Sync,
         U: IntoIterator<Item: Send>,
     {
-        Expand {
-            base: self,
-            function,
-        }
+        Par(Rayon::flat_map_iter(self.into_rayon(), function))
     }
 
-    /// Replaces each item with those of a parallel iterator. They are produced by a nested loop,
-    /// and then go down the rest of the chain in the outer item's task.
+    /// Replaces each item with those of a nested loop. Before a fold or a fixed tree, they are
+    /// gathered, and go down the rest of the chain in the outer item's task.
     #[track_caller]
-    fn flat_map<F, U>(self, function: F) -> impl ParallelIterator<Item = U::Item>
+    fn flat_map<F, U>(self, function: F) -> Par<FlatMap<Self::Rayon, F>>
     where
         F: Fn(Self::Item) -> U + Send + Sync,
         U: IntoParallelIterator,
     {
-        let site = Location::caller();
-        self.flat_map_iter(move |item| {
-            concatenate(function(item).into_par_iter().drive(&Collect, site))
-        })
+        Par(FlatMap::new(self.into_rayon(), function))
+    }
+
+    /// `flat_map` of the items themselves.
+    #[track_caller]
+    fn flatten(
+        self,
+    ) -> Par<FlatMap<Self::Rayon, impl Fn(Self::Item) -> Self::Item + Copy + Send + Sync>>
+    where
+        Self::Item: IntoParallelIterator,
+    {
+        self.flat_map(|items| items)
+    }
+
+    /// `flat_map_iter` of the items themselves.
+    fn flatten_iter(self) -> Par<FlattenIter<Self::Rayon>>
+    where
+        Self::Item: IntoIterator<Item: Send>,
+    {
+        Par(Rayon::flatten_iter(self.into_rayon()))
+    }
+
+    /// Follows the items with those of `other`.
+    #[track_caller]
+    fn chain<C: IntoParallelIterator<Item = Self::Item>>(
+        self,
+        other: C,
+    ) -> Par<Chain<Self::Rayon, Base<C>>> {
+        Par(Chain::new(self.into_rayon(), base(other)))
+    }
+
+    /// Puts a clone of `separator` between each two items.
+    fn intersperse(self, separator: Self::Item) -> Par<Intersperse<Self::Rayon>>
+    where
+        Self::Item: Clone,
+    {
+        Par(Rayon::intersperse(self.into_rayon(), separator))
+    }
+
+    /// Ends the loop soon after a panic.
+    fn panic_fuse(self) -> Par<PanicFuse<Self::Rayon>> {
+        Par(Rayon::panic_fuse(self.into_rayon()))
+    }
+
+    /// Yields the contents of items until some task meets a `None`. *Varies.*
+    #[track_caller]
+    fn while_some<T: Send>(self) -> Par<Asking<WhileSome<Self::Rayon>>>
+    where
+        Self::Rayon: Rayon<Item = Option<T>>,
+    {
+        depends_on_schedule("while_some");
+        Par(Asking::stops(Rayon::while_some(self.into_rayon())))
+    }
+
+    /// Keeps the first `count` items to be produced. *Varies.*
+    #[track_caller]
+    fn take_any(self, count: usize) -> Par<Asking<TakeAny<Self::Rayon>>> {
+        depends_on_schedule("take_any");
+        Par(Asking::stops(Rayon::take_any(self.into_rayon(), count)))
+    }
+
+    /// Leaves out the first `count` items to be produced. *Varies.*
+    #[track_caller]
+    fn skip_any(self, count: usize) -> Par<SkipAny<Self::Rayon>> {
+        depends_on_schedule("skip_any");
+        Par(Rayon::skip_any(self.into_rayon(), count))
+    }
+
+    /// Keeps items until some task meets one that fails `predicate`. *Varies.*
+    #[track_caller]
+    fn take_any_while<P>(self, predicate: P) -> Par<Asking<TakeAnyWhile<Self::Rayon, P>>>
+    where
+        P: Fn(&Self::Item) -> bool + Send + Sync,
+    {
+        depends_on_schedule("take_any_while");
+        Par(Asking::stops(Rayon::take_any_while(
+            self.into_rayon(),
+            predicate,
+        )))
+    }
+
+    /// Leaves out items until some task meets one that fails `predicate`. *Varies.*
+    #[track_caller]
+    fn skip_any_while<P>(self, predicate: P) -> Par<SkipAnyWhile<Self::Rayon, P>>
+    where
+        P: Fn(&Self::Item) -> bool + Send + Sync,
+    {
+        depends_on_schedule("skip_any_while");
+        Par(Rayon::skip_any_while(self.into_rayon(), predicate))
     }
 
     /// Folds blocks of neighbouring items, and yields each block's result.
     ///
     /// The blocks, at most 1,024 of them, depend only on the length of the source. The items of a
     /// block are always taken in order, so the block is checked as one task.
-    fn fold<A, I, F>(self, identity: I, function: F) -> impl ParallelIterator<Item = A>
+    #[track_caller]
+    fn fold<A, I, F>(self, identity: I, function: F) -> Par<Asking<Fold<Self::Rayon, I, F>>>
     where
         I: Fn() -> A + Send + Sync,
         F: Fn(A, Self::Item) -> A + Send + Sync,
         A: Send,
     {
-        Fold {
-            base: self,
+        Par(Asking::blocks(Rayon::fold(
+            self.into_rayon(),
             identity,
             function,
-        }
+        )))
+    }
+
+    /// Like `fold`, with each block starting from a clone of `start`.
+    #[track_caller]
+    fn fold_with<F, A>(self, start: A, function: F) -> Par<Asking<FoldWith<Self::Rayon, A, F>>>
+    where
+        F: Fn(A, Self::Item) -> A + Send + Sync,
+        A: Send + Clone,
+    {
+        Par(Asking::blocks(Rayon::fold_with(
+            self.into_rayon(),
+            start,
+            function,
+        )))
+    }
+
+    /// Like `fold`, and ends a block at its first failure.
+    #[track_caller]
+    fn try_fold<A, R, I, F>(self, identity: I, function: F) -> impl ParallelIterator<Item = R>
+    where
+        F: Fn(A, Self::Item) -> R + Send + Sync,
+        I: Fn() -> A + Send + Sync,
+        R: Try<Output = A> + Send,
+    {
+        let start = move || R::from_result(Ok(identity()));
+        self.fold(start, move |so_far, item| {
+            fallible::and_then(so_far, |a| function(a, item))
+        })
+    }
+
+    /// Like `fold_with`, and ends a block at its first failure.
+    #[track_caller]
+    fn try_fold_with<F, A, R>(self, start: A, function: F) -> impl ParallelIterator<Item = R>
+    where
+        F: Fn(A, Self::Item) -> R + Send + Sync,
+        R: Try<Output = A> + Send,
+        A: Clone + Send,
+    {
+        let start = parking_lot::Mutex::new(start);
+        self.try_fold(move || start.lock().clone(), function)
     }
 
     /// Calls `function` on each item.
     #[track_caller]
     fn for_each<F: Fn(Self::Item) + Send + Sync>(self, function: F) {
-        self.drive(&ForEach(function), Location::caller());
+        free(|| Rayon::for_each(self.into_rayon(), function));
     }
 
-    /// Calls `function` on every item, and returns the error of the first that fails.
+    /// `for_each` with the state of `map_with`. *Varies.*
     #[track_caller]
-    fn try_for_each<F, E>(self, function: F) -> Result<(), E>
+    fn for_each_with<F, T>(self, state: T, function: F)
     where
-        F: Fn(Self::Item) -> Result<(), E> + Send + Sync,
-        E: Send,
+        F: Fn(&mut T, Self::Item) + Send + Sync,
+        T: Send + Clone,
     {
-        reduce_freely(self.map(function), || Ok(()), Result::and)
+        depends_on_schedule("for_each_with");
+        free(|| Rayon::for_each_with(self.into_rayon(), state, function));
     }
 
-    /// Gathers the items in order.
+    /// `for_each` with the state of `map_init`. *Varies.*
+    #[track_caller]
+    fn for_each_init<F, I, T>(self, init: I, function: F)
+    where
+        F: Fn(&mut T, Self::Item) + Send + Sync,
+        I: Fn() -> T + Send + Sync,
+    {
+        depends_on_schedule("for_each_init");
+        free(|| Rayon::for_each_init(self.into_rayon(), init, function));
+    }
+
+    /// Calls `function` on the items until one fails, and returns the first failure in order.
+    #[track_caller]
+    fn try_for_each<F, R>(self, function: F) -> R
+    where
+        F: Fn(Self::Item) -> R + Send + Sync,
+        R: Try<Output = ()> + Send,
+    {
+        ends::first_failure(self.map(function).0)
+    }
+
+    /// `try_for_each` with the state of `map_with`. *Varies.*
+    #[track_caller]
+    fn try_for_each_with<F, T, R>(self, state: T, function: F) -> R
+    where
+        F: Fn(&mut T, Self::Item) -> R + Send + Sync,
+        T: Send + Clone,
+        R: Try<Output = ()> + Send,
+    {
+        depends_on_schedule("try_for_each_with");
+        ends::first_failure(Rayon::map_with(self.into_rayon(), state, function))
+    }
+
+    /// `try_for_each` with the state of `map_init`. *Varies.*
+    #[track_caller]
+    fn try_for_each_init<F, I, T, R>(self, init: I, function: F) -> R
+    where
+        F: Fn(&mut T, Self::Item) -> R + Send + Sync,
+        I: Fn() -> T + Send + Sync,
+        R: Try<Output = ()> + Send,
+    {
+        depends_on_schedule("try_for_each_init");
+        ends::first_failure(Rayon::map_init(self.into_rayon(), init, function))
+    }
+
+    /// Gathers the items in order. A `Result` or an `Option` ends the loop at its first failure.
     #[track_caller]
     fn collect<C: FromIterator<Self::Item>>(self) -> C {
-        C::from_iter(concatenate(self.drive(&Collect, Location::caller())))
+        ends::collect(self.into_rayon())
+    }
+
+    /// Gathers the items in order, in a list of at most one vector. Rayon's shows the splits.
+    #[track_caller]
+    fn collect_vec_list(self) -> LinkedList<Vec<Self::Item>> {
+        let items: Vec<_> = self.collect();
+        LinkedList::from_iter((!items.is_empty()).then_some(items))
     }
 
     /// Gathers the two halves of the pairs apart, each in order.
     #[track_caller]
     fn unzip<A, B, FromA, FromB>(self) -> (FromA, FromB)
     where
-        Self: ParallelIterator<Item = (A, B)>,
+        Self::Rayon: Rayon<Item = (A, B)>,
         FromA: Default + Extend<A>,
         FromB: Default + Extend<B>,
+        A: Send,
+        B: Send,
     {
-        self.collect::<Vec<_>>().into_iter().unzip()
+        ends::convert_both(free(|| Rayon::unzip(self.into_rayon())))
     }
 
     /// Gathers the items that satisfy `predicate`, and the rest, each in order.
@@ -148,15 +376,20 @@ pub trait ParallelIterator: Sized + Send {
         B: Default + Extend<Self::Item>,
         P: Fn(&Self::Item) -> bool + Send + Sync,
     {
-        let judged: Vec<_> = self.map(|item| (predicate(&item), item)).collect();
-        let (mut accepted, mut rest) = (A::default(), B::default());
-        for (satisfies, item) in judged {
-            match satisfies {
-                true => accepted.extend([item]),
-                false => rest.extend([item]),
-            }
-        }
-        (accepted, rest)
+        ends::convert_both(free(|| Rayon::partition(self.into_rayon(), predicate)))
+    }
+
+    /// Gathers the left results of `sort`, and the right ones, each in order.
+    #[track_caller]
+    fn partition_map<A, B, P, L, R>(self, sort: P) -> (A, B)
+    where
+        A: Default + Extend<L>,
+        B: Default + Extend<R>,
+        P: Fn(Self::Item) -> Either<L, R> + Send + Sync,
+        L: Send,
+        R: Send,
+    {
+        ends::convert_both(free(|| Rayon::partition_map(self.into_rayon(), sort)))
     }
 
     /// Combines the items in order, in a fixed tree whose leaves each start from `identity()`.
@@ -166,31 +399,53 @@ pub trait ParallelIterator: Sized + Send {
         I: Fn() -> Self::Item + Send + Sync,
         F: Fn(Self::Item, Self::Item) -> Self::Item + Send + Sync,
     {
-        let combine = |left, right| ambient::muted(|| combine(left, right));
-        reduce_in_fixed_tree(self, identity, combine)
+        fixed().during(|| ends::reduce(self.into_rayon(), identity, combine))
     }
 
-    /// Like [`reduce`](Self::reduce), with `None` for no items.
+    /// Like `reduce`, with `None` for no items.
     #[track_caller]
     fn reduce_with<F>(self, combine: F) -> Option<Self::Item>
     where
         F: Fn(Self::Item, Self::Item) -> Self::Item + Send + Sync,
     {
-        self.map(Some).reduce(
-            || None,
-            |left, right| match (left, right) {
-                (Some(left), Some(right)) => Some(combine(left, right)),
-                (left, right) => left.or(right),
-            },
-        )
+        fixed().during(|| ends::reduce_with(self.into_rayon(), combine))
+    }
+
+    /// Like `reduce`, and ends at a failure. It returns the first that the tree gives.
+    #[track_caller]
+    fn try_reduce<T, F, I>(self, identity: I, combine: F) -> Self::Item
+    where
+        F: Fn(T, T) -> Self::Item + Send + Sync,
+        I: Fn() -> T + Send + Sync,
+        Self::Item: Try<Output = T>,
+    {
+        let items = ends::until_failure(self.into_rayon());
+        let identity = || Try::from_result(Ok(identity()));
+        let combine = |a, b| fallible::combine(a, b, &combine);
+        first(fixed()).during(|| ends::reduce(items, identity, combine))
+    }
+
+    /// Like `try_reduce`, with `None` for no items.
+    #[track_caller]
+    fn try_reduce_with<T, F>(self, combine: F) -> Option<Self::Item>
+    where
+        F: Fn(T, T) -> Self::Item + Send + Sync,
+        Self::Item: Try<Output = T>,
+    {
+        let items = ends::until_failure(self.into_rayon());
+        let combine = |a, b| fallible::combine(a, b, &combine);
+        first(fixed()).during(|| ends::reduce_with(items, combine))
     }
 
     /// Adds the items in a fixed tree.
     #[track_caller]
     fn sum<S: Send + Sum<Self::Item> + Sum<S>>(self) -> S {
+        if ends::is_integer(any::type_name::<S>()) {
+            return free(|| Rayon::sum(self.into_rayon()));
+        }
         let terms = self.map(|item| iter::once(item).sum::<S>());
         let zero = || iter::empty::<S>().sum();
-        reduce_in_fixed_tree(terms, zero, |a, b| [a, b].into_iter().sum())
+        ParallelIterator::reduce(terms, zero, |a, b| [a, b].into_iter().sum())
     }
 
     /// Multiplies the items in a fixed tree.
@@ -198,13 +453,13 @@ pub trait ParallelIterator: Sized + Send {
     fn product<P: Send + Product<Self::Item> + Product<P>>(self) -> P {
         let factors = self.map(|item| iter::once(item).product::<P>());
         let one = || iter::empty::<P>().product();
-        reduce_in_fixed_tree(factors, one, |a, b| [a, b].into_iter().product())
+        ParallelIterator::reduce(factors, one, |a, b| [a, b].into_iter().product())
     }
 
     /// The number of items.
     #[track_caller]
     fn count(self) -> usize {
-        reduce_freely(self.map(|_| 1), || 0, |a, b| a + b)
+        free(|| Rayon::count(self.into_rayon()))
     }
 
     /// The first of the least items.
@@ -213,7 +468,7 @@ pub trait ParallelIterator: Sized + Send {
     where
         Self::Item: Ord,
     {
-        self.reduce_with(cmp::min)
+        exact().during(|| ends::reduce_with(self.into_rayon(), Ord::min))
     }
 
     /// The last of the greatest items.
@@ -222,7 +477,7 @@ pub trait ParallelIterator: Sized + Send {
     where
         Self::Item: Ord,
     {
-        self.reduce_with(cmp::max)
+        exact().during(|| ends::reduce_with(self.into_rayon(), Ord::max))
     }
 
     /// The first of the least items, by `compare`.
@@ -250,8 +505,7 @@ pub trait ParallelIterator: Sized + Send {
         K: Ord + Send,
         F: Fn(&Self::Item) -> K + Send + Sync,
     {
-        let keyed = self.map(|item| (key(&item), item));
-        keyed.min_by(|a, b| a.0.cmp(&b.0)).map(|(_, item)| item)
+        ends::best_by_key(self.into_rayon(), key, |a, b| a <= b)
     }
 
     /// The last item with the greatest key.
@@ -261,49 +515,92 @@ pub trait ParallelIterator: Sized + Send {
         K: Ord + Send,
         F: Fn(&Self::Item) -> K + Send + Sync,
     {
-        let keyed = self.map(|item| (key(&item), item));
-        keyed.max_by(|a, b| a.0.cmp(&b.0)).map(|(_, item)| item)
+        ends::best_by_key(self.into_rayon(), key, |a, b| a > b)
     }
 
-    /// Whether any item satisfies `predicate`, which sees them all.
+    /// Whether any item satisfies `predicate`.
     #[track_caller]
     fn any<P: Fn(Self::Item) -> bool + Send + Sync>(self, predicate: P) -> bool {
-        reduce_freely(self.map(predicate), || false, |a, b| a | b)
+        ends::any(self.map(predicate).0)
     }
 
-    /// Whether every item satisfies `predicate`, which sees them all.
+    /// Whether every item satisfies `predicate`.
     #[track_caller]
     fn all<P: Fn(Self::Item) -> bool + Send + Sync>(self, predicate: P) -> bool {
         !self.any(|item| !predicate(item))
     }
 
-    /// The first item that satisfies `predicate`, which sees them all.
+    /// The first item that satisfies `predicate`.
     #[track_caller]
     fn find_first<P>(self, predicate: P) -> Option<Self::Item>
     where
         P: Fn(&Self::Item) -> bool + Send + Sync,
     {
-        reduce_freely(self.filter(predicate).map(Some), || None, Option::or)
+        ends::find_first(self.into_rayon(), predicate)
+    }
+
+    /// The last item that satisfies `predicate`.
+    #[track_caller]
+    fn find_last<P>(self, predicate: P) -> Option<Self::Item>
+    where
+        P: Fn(&Self::Item) -> bool + Send + Sync,
+    {
+        ends::find_last(self.into_rayon(), predicate)
+    }
+
+    /// Some item that satisfies `predicate`. *Varies.*
+    #[track_caller]
+    fn find_any<P>(self, predicate: P) -> Option<Self::Item>
+    where
+        P: Fn(&Self::Item) -> bool + Send + Sync,
+    {
+        depends_on_schedule("find_any");
+        ends::find_any(self.into_rayon(), predicate)
+    }
+
+    #[doc(hidden)]
+    #[deprecated(note = "use `find_first`, `find_last` or `find_any`")]
+    #[track_caller]
+    fn find<P: Fn(&Self::Item) -> bool + Send + Sync>(self, predicate: P) -> Option<Self::Item> {
+        self.find_any(predicate)
+    }
+
+    /// The first result of `function` that is `Some`.
+    #[track_caller]
+    fn find_map_first<F, U>(self, function: F) -> Option<U>
+    where
+        F: Fn(Self::Item) -> Option<U> + Send + Sync,
+        U: Send,
+    {
+        ends::find_first(self.filter_map(function).0, |_| true)
+    }
+
+    /// The last result of `function` that is `Some`.
+    #[track_caller]
+    fn find_map_last<F, U>(self, function: F) -> Option<U>
+    where
+        F: Fn(Self::Item) -> Option<U> + Send + Sync,
+        U: Send,
+    {
+        ends::find_last(self.filter_map(function).0, |_| true)
+    }
+
+    /// Some result of `function` that is `Some`. *Varies.*
+    #[track_caller]
+    fn find_map_any<F, U>(self, function: F) -> Option<U>
+    where
+        F: Fn(Self::Item) -> Option<U> + Send + Sync,
+        U: Send,
+    {
+        depends_on_schedule("find_map_any");
+        ends::find_any(self.filter_map(function).0, |_| true)
     }
 }
 
-#[track_caller]
-fn reduce_in_fixed_tree<T: Send>(
-    items: impl ParallelIterator<Item = T>,
-    identity: impl Fn() -> T + Sync,
-    combine: impl Fn(T, T) -> T + Sync,
-) -> T {
-    let reduce = Reduce::<_, _, true> { identity, combine };
-    items.drive(&reduce, Location::caller())
-}
+impl<I: Rayon> ParallelIterator for Par<I> {
+    type Item = I::Item;
 
-/// For operations that are exactly associative.
-#[track_caller]
-fn reduce_freely<T: Send>(
-    items: impl ParallelIterator<Item = T>,
-    identity: impl Fn() -> T + Sync,
-    combine: impl Fn(T, T) -> T + Sync,
-) -> T {
-    let reduce = Reduce::<_, _, false> { identity, combine };
-    items.drive(&reduce, Location::caller())
+    fn opt_len(&self) -> Option<usize> {
+        self.0.opt_len()
+    }
 }

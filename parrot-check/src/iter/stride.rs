@@ -9,11 +9,12 @@ use rayon::iter::plumbing::{Consumer, Producer, ProducerCallback, UnindexedConsu
 use rayon::iter::{IndexedParallelIterator, ParallelIterator};
 
 /// Every `step`th item of `base`, which is in turn an iterator, a callback and a producer.
-pub(super) struct Stride<B> {
-    pub base: B,
+#[derive(Clone, Debug)]
+pub struct Stride<B> {
+    pub(super) base: B,
     /// The number of items in `base`.
-    pub span: usize,
-    pub step: usize,
+    pub(super) span: usize,
+    pub(super) step: usize,
 }
 
 impl<B> Stride<B> {
@@ -84,7 +85,8 @@ impl<P: Producer> Producer for Stride<P> {
 }
 
 /// Splits off one step at a time. It holds `None` once it is empty.
-pub(super) struct Steps<P>(Option<Stride<P>>);
+#[derive(Debug)]
+pub struct Steps<P>(Option<Stride<P>>);
 
 impl<P: Producer> Steps<P> {
     #[inline]

@@ -1,12 +1,21 @@
 use std::fmt;
 use std::hash::Hash;
+use std::ptr;
+use std::sync::Arc;
 
 use super::shards::Shards;
-use crate::{Identity, commutative};
+use crate::access::Access;
+use crate::position::Position;
+use crate::report::{Cause, Report};
+use crate::task::effects::Noting;
+use crate::{Identity, ambient, commutative, task};
 
 type Function<'f, K, V> = dyn Fn(&Memo<'f, K, V>, &K) -> V + Send + Sync + 'f;
 
 /// A table of the values of one pure function. All lookups commute.
+///
+/// What the function does to checked objects counts as done by the task that asked. An effect is
+/// reported if parallel tasks ask for one key, since each of them might run the function.
 ///
 /// ```
 /// use parrot_check::{Memo, check, join};
@@ -23,7 +32,26 @@ type Function<'f, K, V> = dyn Fn(&Memo<'f, K, V>, &K) -> V + Send + Sync + 'f;
 pub struct Memo<'f, K, V> {
     identity: Identity,
     function: Box<Function<'f, K, V>>,
-    values: Shards<K, V>,
+    values: Shards<K, (V, Option<Arc<Effect>>)>,
+}
+
+/// Something that the function changed while it computed a value, and the task that ran it.
+struct Effect {
+    access: Access,
+    position: Position,
+}
+
+impl Effect {
+    /// Reports the effect if the running task, in another schedule, would have had it too.
+    #[cold]
+    fn judge(&self) {
+        task::with(|task| {
+            let is_same_run = ptr::eq(task.position.root(), self.position.root());
+            if is_same_run && task.position.relate(&self.position).parallel {
+                (task.session).flag(Report::unordered(&self.access, Cause::Repeatable));
+            }
+        });
+    }
 }
 
 #[commutative]
@@ -37,16 +65,41 @@ impl<'f, K: Hash + Eq, V: Clone> Memo<'f, K, V> {
         }
     }
 
+    #[commutes(lookup)]
+    fn lookup(&self, key: &K) -> Option<(V, Option<Arc<Effect>>)> {
+        self.values.lock(key).get(key).cloned()
+    }
+}
+
+/// The function runs outside the commutative method, where the engines would take it on trust.
+impl<K: Hash + Eq, V: Clone> Memo<'_, K, V> {
     /// The function's value for `key`.
     ///
     /// No lock is held while it is computed, so tasks that miss at the same moment each compute it.
-    #[commutes(lookup)]
+    #[track_caller]
     pub fn get(&self, key: K) -> V {
-        let known = self.values.lock(&key).get(&key).cloned();
-        known.unwrap_or_else(|| {
-            let value = (self.function)(self, &key);
-            self.values.lock(&key).entry(key).or_insert(value).clone()
-        })
+        let (value, effect) = self.lookup(&key).unwrap_or_else(|| {
+            let computed = self.compute(&key);
+            self.values
+                .lock(&key)
+                .entry(key)
+                .or_insert(computed)
+                .clone()
+        });
+        if let Some(effect) = effect.filter(|_| ambient::within() == 0) {
+            effect.judge();
+        }
+        value
+    }
+
+    fn compute(&self, key: &K) -> (V, Option<Arc<Effect>>) {
+        let noting = ambient::watching().then(Noting::begin);
+        let value = (self.function)(self, key);
+        let effect = noting.and_then(|noting| noting.take()).and_then(|access| {
+            let position = task::with(|task| task.position.clone())?;
+            Some(Arc::new(Effect { access, position }))
+        });
+        (value, effect)
     }
 }
 

@@ -85,7 +85,7 @@ impl Waiter {
             let enclosing = positions.map_or(stuck, |(theirs, own)| theirs.encloses(own));
             let report =
                 Report::overlap(&hold.access, access, positions.map(Into::into), enclosing);
-            let Some(session) = session else {
+            let Some(session) = session.filter(|session| !session.run.is_guest) else {
                 panic!("{report}")
             };
             match positions.filter(|_| enclosing) {

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{Reducer, Reduction};
+use super::{Reducer, Reduction, rounding};
 
 mod sealed {
     use std::cmp::Ordering;
@@ -245,6 +245,9 @@ pub struct Custom<T, F> {
 impl<T: Clone, F: Fn(T, T) -> T> Reduction<Custom<T, F>> {
     /// A reduction by `combine`, which must be commutative and associative, and must leave any
     /// value unchanged when the other is `identity`.
+    ///
+    /// Float arithmetic is not associative. A checker reports it if `T` is a float, or a tuple or
+    /// an array of floats; for any other type it trusts `combine`.
     #[track_caller]
     pub fn with(identity: T, combine: F) -> Self {
         Self::new(Custom { identity, combine })
@@ -271,6 +274,10 @@ impl<T: Clone, F: Fn(T, T) -> T> Reducer for Custom<T, F> {
 
     fn finish(&self, partial: Option<T>) -> T {
         partial.unwrap_or_else(|| self.identity.clone())
+    }
+
+    fn rounds(&self, item: &T) -> bool {
+        rounding::shows_in(item, &self.combine)
     }
 }
 

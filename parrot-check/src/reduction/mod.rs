@@ -1,12 +1,16 @@
 //! Reductions: values pushed by many tasks and combined in an order that cannot matter.
 
 mod builtin;
+mod rounding;
 
 use std::fmt;
+use std::panic::Location;
 
 pub use self::builtin::{Custom, Integer, Max, Min, Ordered, Product, Sum, Summand};
+use crate::access::Span;
 use crate::per_worker::PerWorker;
-use crate::{Identity, commutative};
+use crate::report::{Cause, Report};
+use crate::{Identity, ambient, commutative, task};
 
 /// How a [`Reduction`] combines its items.
 ///
@@ -28,6 +32,13 @@ pub trait Reducer {
     fn merge(&self, partial: &mut Self::Partial, other: &Self::Partial);
     /// Turns the partial result of all items into the result.
     fn finish(&self, partial: Self::Partial) -> Self::Output;
+
+    /// Whether `item` shows that the result depends on the grouping.
+    #[doc(hidden)]
+    #[inline]
+    fn rounds(&self, _item: &Self::Item) -> bool {
+        false
+    }
 }
 
 /// Combines what parallel tasks push. Each worker keeps its own partial result until [`get`].
@@ -65,6 +76,9 @@ impl<R: Reducer> Reduction<R> {
     #[commutes(push)]
     #[inline]
     pub fn push(&self, item: R::Item) {
+        if ambient::watching() && self.reducer.rounds(&item) {
+            self.reject_rounding();
+        }
         let partial = self.partials.local(|| self.reducer.identity());
         self.reducer.push(&mut partial.lock(), item);
     }
@@ -77,6 +91,20 @@ impl<R: Reducer> Reduction<R> {
             self.reducer.merge(&mut total, &partial.lock());
         }
         self.reducer.finish(total)
+    }
+}
+
+impl<R: Reducer> Reduction<R> {
+    #[cold]
+    #[track_caller]
+    fn reject_rounding(&self) {
+        const PUSH: u8 = 0;
+        if task::records() && ambient::flags() & ambient::ACCEPTING == 0 {
+            let spec = Self::ONE_COMMUTATIVE_BLOCK_PER_TYPE;
+            let mut access = (self.identity).access(spec, PUSH, Span::point(0), Location::caller());
+            access.class.nested = false;
+            task::reject(Report::unordered(&access, Cause::Rounding));
+        }
     }
 }
 

@@ -5,6 +5,13 @@ use crate::access::{Class, Parts, Spec, WRITE};
 pub(super) const ISOLATION: &str = "pass the object itself as an argument of `spawn_future`, which \
     gives the future its own copy; a captured object, an `Arc` or a static stays outside";
 
+pub(super) const PLAIN_RAYON: &str = "the checker cannot tell the tasks of plain rayon apart: start \
+    them through this crate (`install` for a pool), or wrap the operations in `accept` and test the \
+    program with `compare`";
+
+pub(super) const OTHER_THREAD: &str = "start the work with `join`, `scope` or `spawn_future`, or \
+    wrap the operation in `accept` and test the program with `compare`";
+
 pub(super) fn overlap(enclosing: bool) -> &'static str {
     if enclosing {
         "the guard is held around this access: use the guard, or lend a reference from it, or drop \
@@ -16,8 +23,8 @@ pub(super) fn overlap(enclosing: bool) -> &'static str {
 
 pub(super) fn conflict(spec: &Spec, [a, b]: [Class; 2]) -> String {
     if a.nested != b.nested {
-        return "a commutative method uses this object too: reach it only through such methods, or \
-                after the tasks have joined"
+        return "a commutative method or `accept` uses this object too: reach it only in that way, \
+                or after the tasks have joined"
             .into();
     }
     if spec.is_data {

@@ -1,18 +1,23 @@
 //! What a failed check returns.
 
 mod advice;
+mod all;
 mod render;
 mod tasks;
+mod unordered;
 
 use std::error::Error;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
+pub(crate) use self::all::ByLines;
+pub use self::all::Reports;
+pub(crate) use self::unordered::Cause;
 use crate::access::{Access, Class, Object, Parts, Site};
 use crate::engine::findings::Conflict;
 use crate::engine::log::Clash;
-use crate::position::Position;
+use crate::position::{Kind, Position};
 
 /// What kind of fault a [`Report`] describes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,6 +29,10 @@ pub enum ReportKind {
     Overlap,
     /// An isolated future touched checked state that it does not own.
     Isolation,
+    /// One call, such as `find_any`, has a result or an effect that depends on the schedule.
+    Schedule,
+    /// A task of plain rayon, or another thread, used a checked object in a way that may conflict.
+    Unfollowed,
 }
 
 /// One of the operations that a [`Report`] is about.
@@ -86,7 +95,8 @@ impl Report {
         self.0.kind
     }
 
-    /// The name of the object's type, without its path or parameters.
+    /// The name of the object's type, without its path or parameters. In a report on an iterator's
+    /// method, it is `ParallelIterator`.
     pub fn type_name(&self) -> &str {
         self.0.type_name
     }
@@ -101,7 +111,7 @@ impl Report {
         self.0.index
     }
 
-    /// The operations at fault: two, or one for [`ReportKind::Isolation`].
+    /// The operations at fault: two that conflict or overlap, or else one.
     pub fn operations(&self) -> &[Operation] {
         &self.0.operations
     }
@@ -124,29 +134,54 @@ impl Report {
         }))
     }
 
-    fn of_pair(object: Object, place: u64, pair: [(Site, Class); 2], tasks: [String; 2]) -> Self {
-        let help = advice::conflict(object.spec, pair.map(|(_, class)| class));
+    fn of_pair(
+        is_followed: bool,
+        object: Object,
+        place: u64,
+        pair: [(Site, Class); 2],
+        tasks: [String; 2],
+    ) -> Self {
+        let (kind, help) = match is_followed {
+            true => (
+                ReportKind::Conflict,
+                advice::conflict(object.spec, pair.map(|(_, class)| class)),
+            ),
+            false => (ReportKind::Unfollowed, advice::PLAIN_RAYON.into()),
+        };
         let operations = (pair.into_iter().zip(tasks))
             .map(|((site, class), task)| Operation::new(object, class, site, task));
-        Self::new(
-            ReportKind::Conflict,
-            object,
-            place,
-            operations.collect(),
-            help,
-        )
+        Self::new(kind, object, place, operations.collect(), help)
+    }
+
+    fn of_one(kind: ReportKind, access: &Access, task: String, help: &str) -> Self {
+        let Access { object, span, .. } = *access;
+        let operation = Operation::new(object, access.class, access.site, task);
+        Self::new(kind, object, span.first, vec![operation], help.into())
     }
 
     pub(crate) fn conflict(conflict: &Conflict) -> Self {
         let sides = [&conflict.earlier, &conflict.later];
         let tasks = tasks::pair(sides.map(|(_, stamp)| &stamp.position));
         let pair = sides.map(|(class, stamp)| (stamp.site, *class));
-        Self::of_pair(conflict.object, conflict.place, pair, tasks)
+        let is_followed = !conflict.later.1.position.is_stray();
+        Self::of_pair(is_followed, conflict.object, conflict.place, pair, tasks)
     }
 
     pub(crate) fn clash(clash: &Clash) -> Self {
         let tasks = tasks::anonymous_pair(clash.meeting);
-        Self::of_pair(clash.object, clash.place, clash.operations, tasks)
+        let is_followed = clash.meeting.kind != Kind::Main;
+        Self::of_pair(
+            is_followed,
+            clash.object,
+            clash.place,
+            clash.operations,
+            tasks,
+        )
+    }
+
+    pub(crate) fn other_thread(access: &Access) -> Self {
+        let task = "a thread that the checker does not follow".into();
+        Self::of_one(ReportKind::Unfollowed, access, task, advice::OTHER_THREAD)
     }
 
     /// `positions` are the holder's and the intruder's, if they are known to one run. The guard is
@@ -173,16 +208,8 @@ impl Report {
     }
 
     pub(crate) fn isolation(access: &Access, future: Site) -> Self {
-        let Access { object, span, .. } = *access;
-        let operation = Operation::new(object, access.class, access.site, tasks::future(future));
-        let help = advice::ISOLATION.into();
-        Self::new(
-            ReportKind::Isolation,
-            object,
-            span.first,
-            vec![operation],
-            help,
-        )
+        let task = tasks::future(future);
+        Self::of_one(ReportKind::Isolation, access, task, advice::ISOLATION)
     }
 }
 

@@ -26,6 +26,15 @@ impl fmt::Display for Report {
                 f,
                 "error[isolation]: a future uses {object} that it does not own"
             ),
+            ReportKind::Schedule => writeln!(
+                f,
+                "error[schedule]: the outcome of `{}` depends on the schedule",
+                details.operations[0].name
+            ),
+            ReportKind::Unfollowed => writeln!(
+                f,
+                "error[unfollowed]: {object} is used where the checker cannot tell the order"
+            ),
         }?;
 
         let sites = details.operations.iter().map(|operation| operation.site);
@@ -33,14 +42,19 @@ impl fmt::Display for Report {
         let width = last_line.to_string().len();
         for operation in &details.operations {
             let nested = match operation.nested {
-                true => " inside a commutative method,",
+                true => " inside a commutative method or `accept`,",
                 false => "",
             };
-            let label = format!("`{}`{nested} in {}", operation.name, operation.task);
+            let label = match &*operation.task {
+                "" => format!("`{}` is called here", operation.name),
+                task => format!("`{}`{nested} in {task}", operation.name),
+            };
             snippet(f, width, operation.site, &label)?;
         }
-        let label = format!("the `{}` was made here", details.type_name);
-        snippet(f, width, details.made, &label)?;
+        if details.made != details.operations[0].site {
+            let label = format!("the `{}` was made here", details.type_name);
+            snippet(f, width, details.made, &label)?;
+        }
         write!(f, "{:width$} = help: {}", "", details.help)
     }
 }

@@ -25,6 +25,7 @@ pub(super) fn pair(positions: [&Position; 2]) -> [String; 2] {
 fn name(position: &Position) -> String {
     let (site, branch) = (position.node.site, position.branch);
     match position.node.kind {
+        Kind::Main if position.is_stray() => "a task of plain rayon".into(),
         Kind::Main => "the main task".into(),
         Kind::Future => future(site),
         Kind::Join if branch == 0 => format!("the first closure of the join at {site}"),
@@ -32,6 +33,10 @@ fn name(position: &Position) -> String {
         Kind::Scope => format!("the body of the scope at {site}"),
         Kind::Spawn { ordinal, .. } => format!("task {ordinal} of its parent, spawned at {site}"),
         Kind::Run(Unit::Block) => format!("the block from item {branch} of the fold at {site}"),
+        Kind::Run(unit @ (Unit::Merge | Unit::Comparison)) => {
+            let (task, construct) = words(unit);
+            format!("a {task} of the {construct} at {site}")
+        }
         Kind::Loop(unit) | Kind::Run(unit) => {
             let (task, construct) = words(unit);
             format!("{task} {branch} of the {construct} at {site}")
@@ -46,6 +51,9 @@ pub(super) fn future(site: Site) -> String {
 pub(super) fn anonymous_pair(Meeting { kind, site }: Meeting) -> [String; 2] {
     let (task, construct) = match kind {
         Kind::Loop(unit) | Kind::Run(unit) => words(unit),
+        Kind::Main => {
+            return ["one", "another"].map(|which| format!("{which} task, perhaps of plain rayon"));
+        }
         Kind::Join => ("closure", "join"),
         _ => ("task", "scope"),
     };
@@ -57,5 +65,7 @@ fn words(unit: Unit) -> (&'static str, &'static str) {
         Unit::Iteration => ("iteration", "loop"),
         Unit::Block => ("block", "fold"),
         Unit::Stage => ("stage", "pipeline"),
+        Unit::Merge => ("merge", "loop"),
+        Unit::Comparison => ("comparison", "sort"),
     }
 }

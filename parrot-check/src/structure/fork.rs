@@ -9,13 +9,34 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::{panic, thread};
 
 use crate::access::Site;
-use crate::ambient::{Ambient, MUTED, SCHEDULING, SERIAL, WATCHING};
+use crate::ambient::{
+    self, Ambient, COMBINING, MUTED, NOTING, RECORDS, Restore, SCHEDULING, SERIAL, WATCHING,
+};
 use crate::engine::log::{Log, Meeting};
 use crate::identity::fresh_id;
 use crate::permit::holder;
-use crate::position::{Kind, Node, Position};
+use crate::position::{Kind, Node, Position, Unit};
+use crate::report::Report;
 use crate::session::Handle;
+use crate::task::merges::Merges;
 use crate::task::{self, Task};
+use crate::unfollowed::guest::Guest;
+use crate::unfollowed::runs;
+
+/// Numbers the tasks that stand for a loop's merges, above those of its items.
+const FIRST_MERGE: u64 = u64::MAX - (1 << 40);
+
+/// Whether a construct has nothing to keep track of, and can be left to rayon.
+#[inline]
+pub(crate) fn is_idle() -> bool {
+    ambient::flags() == 0 && !holder::holds_permits() && !runs::any()
+}
+
+/// Whether a construct started here would be watched, or might be as some run's guest.
+#[inline]
+pub(crate) fn may_be_watched() -> bool {
+    task::records() || (ambient::flags() == 0 && runs::any())
+}
 
 /// Calls into plain rayon from a task.
 pub(crate) fn in_rayon<R>(call: impl FnOnce() -> R) -> R {
@@ -61,6 +82,11 @@ impl<R> Outcome<R> {
     #[inline]
     pub fn of(task: Option<Box<Task>>, ambient: Ambient, body: impl FnOnce() -> R) -> Self {
         let (result, task) = task::run(task, ambient, body);
+        Self::ended(result, task)
+    }
+
+    #[inline]
+    pub fn ended(result: thread::Result<R>, task: Option<Box<Task>>) -> Self {
         let log = task.map_or_else(Log::default, |mut task| finish(&mut task, result.is_err()));
         Self { result, log }
     }
@@ -80,6 +106,7 @@ impl Fork {
     /// Opens a construct, runs its `branches`, and closes it.
     #[inline]
     pub fn run<R>(kind: Kind, site: Site, branches: impl FnOnce(&Self) -> Outcome<R>) -> R {
+        let _guest = Guest::arrive(site);
         let fork = Self::open(kind, site);
         let (outcome, _) = task::run(None, Ambient::default(), || {
             holder::blocked(|| branches(&fork))
@@ -96,11 +123,26 @@ impl Fork {
         }
     }
 
+    /// A construct that follows nothing.
+    pub fn unopened() -> Self {
+        Self {
+            ambient: Ambient::default(),
+            checked: None,
+        }
+    }
+
     fn open(kind: Kind, site: Site) -> Self {
         let mut ambient = Ambient::current();
+        if ambient.flags & COMBINING != 0 {
+            ambient.flags = ambient.flags & !(COMBINING | WATCHING) | MUTED;
+        }
+        ambient.flags &= !NOTING;
+        if ambient.flags & (RECORDS | MUTED) == RECORDS {
+            ambient.flags |= WATCHING;
+        }
         let checked = task::with(|task| {
-            if task.session.records() && ambient.flags & MUTED == 0 {
-                ambient.flags |= WATCHING;
+            if task.is_root() {
+                task.session.begin_construct();
             }
             Checked {
                 node: task.open(kind, site),
@@ -120,7 +162,7 @@ impl Fork {
         };
         node.finish();
         if node.depth == 1 {
-            return line.session.settle(log);
+            return line.session.end_construct(log);
         }
         if !log.is_empty() {
             task::with(|task| task.log.current.follow_with(&mut log, &line.session.log));
@@ -136,14 +178,29 @@ impl Fork {
         self.ambient.flags & SERIAL != 0
     }
 
-    /// Runs a closure that combines results between branches, where no task is installed.
-    pub fn unchecked<R>(&self, combine: impl FnOnce() -> R) -> R {
-        let ambient = Ambient {
-            flags: self.ambient.flags & SCHEDULING,
-            ..self.ambient
-        };
-        let _restore = ambient.enter();
-        combine()
+    /// Sets the thread up to combine results between branches, where no task is installed.
+    #[inline]
+    pub fn between_tasks(&self) -> Restore {
+        let mut ambient = self.ambient;
+        let is_watched = ambient.flags & WATCHING != 0;
+        ambient.flags &= SCHEDULING | MUTED | WATCHING;
+        if is_watched {
+            ambient.flags |= COMBINING;
+        }
+        ambient.enter()
+    }
+
+    /// Shows what parallel merges shared, each operation as a task of this loop.
+    pub fn show_shared(&self, merges: &Merges, unit: Unit, log: &mut Log) {
+        for (number, (access, origin)) in (FIRST_MERGE..).zip(merges.take_shared()) {
+            let task = self.run_of(unit, number);
+            let mut shown = Outcome::of(task, self.ambient, || task::show(&access, &origin));
+            self.add_log_of(Kind::Loop(unit), log, &mut shown.log);
+        }
+    }
+
+    pub fn flag(&self, report: Report) {
+        (self.line().iter()).for_each(|line| line.session.flag(report.clone()));
     }
 
     pub fn line(&self) -> Option<&Line> {
@@ -157,50 +214,72 @@ impl Fork {
         Some(Task::new(line.session.clone(), position, line.strand))
     }
 
-    /// The task for a loop's consecutive iterations from `first`. A node of its own keeps the
-    /// thread from sharing a reference count with the rest of the loop.
-    pub fn run_of_iterations(&self, line: Option<&Line>, first: u64) -> Option<Box<Task>> {
-        let mut task = self.task(line, first)?;
-        if let Node {
-            kind: Kind::Loop(unit),
-            site,
-            ..
-        } = *task.position.node
-        {
-            task.position = Position::start(task.open(Kind::Run(unit), site), first);
+    /// The task for a loop's consecutive iterations from `first`.
+    #[inline]
+    pub fn run_of_iterations(&self, first: u64) -> Option<Box<Task>> {
+        match self.checked.as_ref()?.node.kind {
+            Kind::Loop(unit) => self.run_of(unit, first),
+            _ => None,
         }
+    }
+
+    /// A node of its own keeps the thread from sharing a reference count with the rest of the loop.
+    fn run_of(&self, unit: Unit, first: u64) -> Option<Box<Task>> {
+        let Checked { node, line } = self.checked.as_ref()?;
+        let Line { session, strand } = line.stolen();
+        let mut task = Task::new(session, Position::start(Arc::clone(node), first), strand);
+        task.position = Position::start(task.open(Kind::Run(unit), node.site), first);
         Some(task)
     }
 
-    /// Runs two groups of branches side by side. Each is given its line, and is told whether it
-    /// was stolen. If both panic the first panic is passed on, as in rayon.
+    /// Empties into `log` that of a parallel branch.
     #[inline]
-    pub fn both<A: Send, B: Send>(
-        &self,
-        line: Option<&Line>,
-        left: impl FnOnce(Option<&Line>, bool) -> Outcome<A> + Send,
-        right: impl FnOnce(Option<&Line>, bool) -> Outcome<B> + Send,
-    ) -> Outcome<(A, B)> {
-        let (mut left, mut right) = if self.is_serial() {
-            (left(line, false), right(line, false))
-        } else {
-            rayon::join_context(
-                |context| follow(line, context.migrated(), left),
-                |context| follow(line, context.migrated(), right),
-            )
-        };
-        if let Some(Checked { node, line }) = &self.checked {
-            (left.log).set_beside(&mut right.log, Meeting::at(node), &line.session.log);
+    pub fn add_log(&self, log: &mut Log, other: &mut Log) {
+        if let Some(Checked { node, .. }) = &self.checked {
+            self.add_log_of(node.kind, log, other);
         }
+    }
+
+    #[inline]
+    fn add_log_of(&self, kind: Kind, log: &mut Log, other: &mut Log) {
+        if let Some(Checked { node, line }) = &self.checked {
+            let site = node.site;
+            log.set_beside(other, Meeting { kind, site }, &line.session.log);
+        }
+    }
+
+    /// Joins two groups of branches. If both panicked the first panic is passed on, as in rayon.
+    #[inline]
+    pub fn beside<A, B>(&self, mut left: Outcome<A>, mut right: Outcome<B>) -> Outcome<(A, B)> {
+        self.add_log(&mut left.log, &mut right.log);
         Outcome {
             result: left.result.and_then(|a| right.result.map(|b| (a, b))),
             log: left.log,
         }
     }
-}
 
-#[inline]
-fn follow<R>(line: Option<&Line>, stolen: bool, half: impl FnOnce(Option<&Line>, bool) -> R) -> R {
-    let own = line.filter(|_| stolen).map(Line::stolen);
-    half(own.as_ref().or(line), stolen)
+    /// Runs two closures as the branches of a join.
+    #[inline]
+    pub fn both<A: Send, B: Send>(
+        &self,
+        left: impl FnOnce() -> A + Send,
+        right: impl FnOnce() -> B + Send,
+    ) -> Outcome<(A, B)> {
+        let (left, right) = if self.is_serial() {
+            (self.branch(0, false, left), self.branch(1, false, right))
+        } else {
+            rayon::join_context(
+                |context| self.branch(0, context.migrated(), left),
+                |context| self.branch(1, context.migrated(), right),
+            )
+        };
+        self.beside(left, right)
+    }
+
+    #[inline]
+    fn branch<R>(&self, branch: u64, stolen: bool, body: impl FnOnce() -> R) -> Outcome<R> {
+        let own = self.line().filter(|_| stolen).map(Line::stolen);
+        let task = self.task(own.as_ref().or(self.line()), branch);
+        Outcome::of(task, self.ambient, body)
+    }
 }

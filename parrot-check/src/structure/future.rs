@@ -9,7 +9,6 @@ use parking_lot::Mutex;
 
 use crate::access::Site;
 use crate::ambient::{ALONE, Ambient, SERIAL};
-use crate::identity::fresh_id;
 use crate::permit::holder;
 use crate::position::Kind;
 use crate::report::Report;
@@ -100,22 +99,16 @@ where
 {
     let site = Location::caller();
     let parent = task::with(|task| task.session.clone());
-    let session = parent.map(|parent| {
-        Session::new(
-            parent.settings.clone(),
-            Arc::clone(&parent.futures),
-            fresh_id(),
-        )
-    });
+    let session = parent.map(|parent| parent.for_future());
     let arguments = match &session {
         Some(session) => clone_into_realm(&arguments, session.realm),
         None => arguments,
     };
-    let registry = (session.as_ref()).map(|session| (Arc::clone(&session.futures), session.realm));
+    let registry = (session.as_ref()).map(|session| (Arc::clone(&session.run), session.realm));
     let job = move || run(session, site, || function(arguments));
     let shared = Arc::new(Shared(Mutex::new(State::Pending(Box::new(job)))));
-    if let Some((futures, realm)) = registry {
-        futures.unfinished.lock().insert(realm, shared.clone());
+    if let Some((run, realm)) = registry {
+        run.futures.unfinished.lock().insert(realm, shared.clone());
     }
     let queued = Arc::clone(&shared);
     rayon::spawn(move || {
@@ -150,10 +143,10 @@ fn run<R>(session: Option<Arc<Session>>, site: Site, body: impl FnOnce() -> R) -
     };
     let verdict = session.run(Kind::Future, site, SERIAL | ALONE, body);
     let result = verdict.map_err(|report| {
-        let mut least = session.futures.report.lock();
+        let mut least = session.run.futures.report.lock();
         *least = least.take().into_iter().chain([report]).min();
     });
-    session.futures.unfinished.lock().remove(&session.realm);
+    session.run.futures.unfinished.lock().remove(&session.realm);
     let mut realms = mem::take(&mut *session.adopted.lock());
     realms.insert(session.realm);
     Ending {

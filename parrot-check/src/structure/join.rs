@@ -1,9 +1,7 @@
 use std::panic::Location;
 
-use super::fork::{Fork, Outcome};
+use super::fork::{self, Fork};
 use crate::access::Site;
-use crate::ambient;
-use crate::permit::holder;
 use crate::position::Kind;
 
 /// Runs two closures as parallel tasks and returns both results: the papers' co-begin.
@@ -19,10 +17,19 @@ where
     RA: Send,
     RB: Send,
 {
-    if ambient::flags() == 0 && !holder::holds_permits() {
+    join_at(first, second, Location::caller())
+}
+
+#[inline]
+pub(crate) fn join_at<RA: Send, RB: Send>(
+    first: impl FnOnce() -> RA + Send,
+    second: impl FnOnce() -> RB + Send,
+    site: Site,
+) -> (RA, RB) {
+    if fork::is_idle() {
         rayon::join(first, second)
     } else {
-        join_tasks(first, second, Location::caller())
+        join_tasks(first, second, site)
     }
 }
 
@@ -32,11 +39,5 @@ fn join_tasks<RA: Send, RB: Send>(
     second: impl FnOnce() -> RB + Send,
     site: Site,
 ) -> (RA, RB) {
-    Fork::run(Kind::Join, site, |fork| {
-        fork.both(
-            fork.line(),
-            |line, _| Outcome::of(fork.task(line, 0), fork.ambient(), first),
-            |line, _| Outcome::of(fork.task(line, 1), fork.ambient(), second),
-        )
-    })
+    Fork::run(Kind::Join, site, |fork| fork.both(first, second))
 }

@@ -1,12 +1,9 @@
 use std::fmt;
-use std::panic::Location;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use rayon::iter::IntoParallelRefMutIterator;
 
-use crate::iter::{ForEach, drive};
-use crate::position::Unit;
+use crate::iter::run_stages;
 
 /// Holds an item between two cycles.
 type Buffer<T> = Arc<Mutex<Option<T>>>;
@@ -110,13 +107,11 @@ impl<'a, T: Send + 'a> Pipeline<'a, T> {
     /// Runs the pipeline, giving `sink` each result in order.
     #[track_caller]
     pub fn for_each(mut self, mut sink: impl FnMut(T)) {
-        let run_stage = ForEach(|stage: &mut Box<dyn Stage + 'a>| stage.run());
         loop {
             let fed = (self.feed)();
             let busy = (self.stages.iter_mut()).fold(false, |busy, stage| stage.load() | busy);
             if busy {
-                let stages = self.stages.par_iter_mut();
-                drive(stages, &run_stage, Unit::Stage, Location::caller());
+                run_stages(&mut self.stages, |stage| stage.run());
             } else if !fed {
                 return;
             }

@@ -6,7 +6,7 @@ use std::ptr::NonNull;
 
 use super::fork::{Fork, Outcome};
 use crate::access::Site;
-use crate::ambient::{self, Ambient};
+use crate::ambient::{self, Ambient, Flags};
 use crate::checker::Engine;
 use crate::engine::log::{Level, Log, Meeting};
 use crate::identity::fresh_id;
@@ -25,7 +25,7 @@ pub struct Scope<'scope> {
     pool: Option<NonNull<rayon::Scope<'scope>>>,
     /// The tasks that a serial scope has yet to run.
     pending: RefCell<VecDeque<Job<'scope>>>,
-    flags: u8,
+    flags: Flags,
 }
 
 /// Runs `body`, and waits for every task that it or those tasks spawn: the papers' finish.
@@ -115,7 +115,7 @@ impl<'scope> Scope<'scope> {
         }
     }
 
-    fn new(pool: Option<NonNull<rayon::Scope<'scope>>>, flags: u8) -> Self {
+    fn new(pool: Option<NonNull<rayon::Scope<'scope>>>, flags: Flags) -> Self {
         Self {
             pool,
             pending: RefCell::default(),
@@ -124,7 +124,7 @@ impl<'scope> Scope<'scope> {
     }
 
     #[inline]
-    fn over<R>(pool: &rayon::Scope<'scope>, flags: u8, body: impl FnOnce(&Self) -> R) -> R {
+    fn over<R>(pool: &rayon::Scope<'scope>, flags: Flags, body: impl FnOnce(&Self) -> R) -> R {
         body(&Self::new(Some(NonNull::from(pool)), flags))
     }
 

@@ -59,7 +59,7 @@ fn memo_function_must_not_depend_on_what_a_sibling_writes() {
         let scaled = Memo::new(|_, &n: &u32| n * scale.get());
         join(|| scaled.get(3), || scale.set(3))
     });
-    assert!(report.to_string().contains("inside a commutative method"));
+    assert_eq!(report.type_name(), "CheckedCell");
 }
 
 /// Node 0 is the head, and each node holds the number of the next.

@@ -13,7 +13,7 @@ mod tape;
 use std::mem;
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use self::analyst::Analyst;
@@ -60,6 +60,7 @@ impl Clash {
         (
             self.operations,
             self.meeting.site,
+            self.meeting.kind == Kind::Main,
             made,
             spec.type_name,
             place,
@@ -70,7 +71,8 @@ impl Clash {
 /// What the intersections of one outermost construct have found.
 #[derive(Default)]
 struct Clashes {
-    least: Option<Clash>,
+    /// The least for each pair of calls.
+    least: HashMap<[(Site, Class); 2], Clash>,
     objects: HashSet<u64>,
 }
 
@@ -78,8 +80,9 @@ impl Clashes {
     fn add(&mut self, mut clash: Clash) {
         clash.operations.sort();
         self.objects.insert(clash.object.id);
-        if (self.least.as_ref()).is_none_or(|least| clash.rank() < least.rank()) {
-            self.least = Some(clash);
+        let least = self.least.get(&clash.operations);
+        if least.is_none_or(|least| clash.rank() < least.rank()) {
+            self.least.insert(clash.operations, clash);
         }
     }
 
@@ -88,7 +91,7 @@ impl Clashes {
             mem::swap(self, &mut other);
         }
         self.objects.extend(other.objects);
-        other.least.into_iter().for_each(|clash| self.add(clash));
+        other.least.into_values().for_each(|clash| self.add(clash));
     }
 }
 
@@ -130,11 +133,22 @@ pub(crate) struct Epoch {
 }
 
 impl Epoch {
-    pub fn judge(mut self, found: Found) -> Option<Report> {
-        if let Some(sets) = self.log.0 {
+    fn play(&mut self) {
+        if let Some(sets) = self.log.0.take() {
             sets.tape.play(&mut self.clashes);
         }
-        let unplaced = self.clashes.least.as_ref().map(Report::clash);
+    }
+
+    /// A report for each pair of calls that conflict.
+    pub fn all_reports(mut self) -> impl Iterator<Item = Report> {
+        self.play();
+        (self.clashes.least.into_values()).map(|clash| Report::clash(&clash))
+    }
+
+    pub fn judge(mut self, found: Found) -> Option<Report> {
+        self.play();
+        let least = self.clashes.least.values().min_by_key(|clash| clash.rank());
+        let unplaced = least.map(Report::clash);
         let conflict = unplaced.is_some().then(|| {
             let mut journal: Journal = self.journals.into_iter().flatten().collect();
             journal.retain(|(access, _)| self.clashes.objects.contains(&access.object.id));

@@ -1,12 +1,17 @@
 //! The task that is running on this thread, and the path of an operation from it to the engine.
 
+pub(crate) mod effects;
+pub(crate) mod merges;
+mod unordered;
+
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::{mem, thread};
 
-use crate::access::{self, Access, Class, Parts, Site, Span};
-use crate::ambient::{self, Ambient, CHECKING};
+pub(crate) use self::unordered::{depends_on_schedule, records, reject};
+use crate::access::{self, Access, Class, Origin, Parts, Site, Span};
+use crate::ambient::{self, Ambient, CHECKING, COMBINING, GUEST, NOTING};
 use crate::checker::Engine;
 use crate::engine::log::TaskLog;
 use crate::engine::tree::ShadowCache;
@@ -14,6 +19,8 @@ use crate::identity::fresh_id;
 use crate::position::{Cursor, Kind, Node, Position};
 use crate::report::Report;
 use crate::session::{Handle, Session};
+use crate::unfollowed;
+use crate::unfollowed::stack::{self, Place, Spot};
 
 /// The payload with which a task unwinds once its session holds a finding.
 pub(crate) struct Stopped;
@@ -45,7 +52,10 @@ impl Task {
 
     pub fn root(session: &Arc<Session>, kind: Kind, site: Site) -> Box<Self> {
         let strand = fresh_id();
-        let position = Position::start(Node::new(None, kind, site, strand), 0);
+        let root = session
+            .root
+            .get_or_init(|| Node::new(None, kind, site, strand));
+        let position = Position::start(Arc::clone(root), 0);
         Self::new(Handle::new(session), position, strand)
     }
 
@@ -174,23 +184,52 @@ impl Worker {
     }
 }
 
-/// Shows an operation on an object made in `realm` to the engine, and unwinds if it must fail.
+/// Shows an operation to the engine, and unwinds if it must fail.
 #[inline]
-pub(crate) fn record(access: &Access, realm: u64) {
-    if !show_to_worker(access, realm) && !thread::panicking() {
+pub(crate) fn record(access: &Access, origin: &Origin) {
+    if !show(access, origin) && !thread::panicking() {
         stop();
     }
 }
 
 /// Shows that a guard is still in use. It never unwinds, because a destructor calls it.
 pub(crate) fn record_release(access: &Access) {
-    show_to_worker(access, ambient::realm());
+    show(access, &unfollowed::origin(access.site));
 }
 
-/// One copy, compiled here, reaches the thread-local directly; copies in the user's crate do not.
+/// Shows an operation to the engine, and returns whether the task may go on.
+///
+/// One copy, compiled here, reaches the thread-locals directly; copies in the user's crate do not.
 #[inline(never)]
-fn show_to_worker(access: &Access, realm: u64) -> bool {
-    WORKER.with_borrow_mut(|worker| worker.record(access, realm))
+pub(crate) fn show(access: &Access, origin: &Origin) -> bool {
+    let spot = Spot::here(access.site);
+    let is_usual = spot.is_known_own() && ambient::flags() & (COMBINING | NOTING | GUEST) == 0;
+    if !is_usual && !is_for_engine(access, *origin, spot) {
+        return true;
+    }
+    WORKER.with_borrow_mut(|worker| worker.record(access, origin.realm))
+}
+
+/// Deals with whatever is unusual about an operation, and returns whether it is the task's own.
+#[inline(never)]
+fn is_for_engine(access: &Access, origin: Origin, spot: Spot) -> bool {
+    let flags = ambient::flags();
+    if flags & COMBINING != 0 {
+        merges::note(access, origin);
+        return false;
+    }
+    let place = if records() { spot.place() } else { Place::Own };
+    if place != Place::Own {
+        unfollowed::touched(access, origin, place);
+        return false;
+    }
+    if flags & GUEST != 0 && with(|task| task.session.run.owner) != Some(origin.owner) {
+        unfollowed::touched(access, origin, Place::Taken);
+    }
+    if flags & NOTING != 0 {
+        effects::note(access);
+    }
+    true
 }
 
 /// Drops what the engine keeps about an object that no longer exists.
@@ -226,6 +265,34 @@ pub(crate) fn swap(task: Option<Box<Task>>) -> Option<Box<Task>> {
     })
 }
 
+/// A task that has been installed on this thread. Nothing may unwind past it.
+pub(crate) struct Running {
+    /// The task that was running, and the base of its stack, if either is a task at all.
+    outer: Option<(Option<Box<Task>>, usize)>,
+    ambient: ambient::Restore,
+}
+
+impl Running {
+    /// Inlined, since the task's stack starts in the caller's frame.
+    #[inline(always)]
+    pub fn begin(task: Option<Box<Task>>, ambient: Ambient) -> Self {
+        let base = if task.is_some() { stack::address() } else { 0 };
+        let involves_tasks = task.is_some() || ambient::flags() & CHECKING != 0;
+        Self {
+            outer: involves_tasks.then(|| (swap(task), stack::replace_base(base))),
+            ambient: ambient.enter(),
+        }
+    }
+
+    #[inline]
+    pub fn end(self) -> Option<Box<Task>> {
+        drop(self.ambient);
+        let (outer, base) = self.outer?;
+        stack::replace_base(base);
+        swap(outer)
+    }
+}
+
 /// Runs `body` as `task`, and hands the task back however `body` ends.
 #[inline]
 pub(crate) fn run<R>(
@@ -233,12 +300,9 @@ pub(crate) fn run<R>(
     ambient: Ambient,
     body: impl FnOnce() -> R,
 ) -> (thread::Result<R>, Option<Box<Task>>) {
-    let involves_tasks = task.is_some() || ambient::flags() & CHECKING != 0;
-    let outer = involves_tasks.then(|| swap(task));
-    let restore = ambient.enter();
+    let running = Running::begin(task, ambient);
     let result = panic::catch_unwind(AssertUnwindSafe(body));
-    drop(restore);
-    (result, outer.and_then(swap))
+    (result, running.end())
 }
 
 /// The operations that `body` makes on checked objects outside any parallel construct.

@@ -1,0 +1,127 @@
+//! From whatever rayon can iterate to a followed iterator.
+
+use super::ParallelIterator;
+use super::source::Source;
+
+/// A chain of rayon's adaptors that is followed, with the methods of this crate's traits.
+///
+/// It is not one of rayon's iterators itself, so that both sets of traits can be in scope at once.
+#[derive(Clone, Debug)]
+#[must_use = "iterators do nothing unless consumed"]
+pub struct Par<I>(pub(super) I);
+
+impl<I> Par<I> {
+    /// The chain as one of rayon's iterators, for a function or a trait that asks for one. Its items
+    /// are still followed, unless an adaptor that needs indices is then added.
+    pub fn into_inner(self) -> I {
+        self.0
+    }
+}
+
+impl<I: rayon::iter::ParallelIterator> rayon::iter::IntoParallelIterator for Par<I> {
+    type Item = I::Item;
+    type Iter = I;
+
+    #[inline]
+    fn into_par_iter(self) -> I {
+        self.0
+    }
+}
+
+/// Rayon's `IntoParallelIterator` under other names. As a supertrait it lets generic code hand an
+/// iterator to rayon, without making `Item` or `into_par_iter` ambiguous.
+pub trait IntoRayon {
+    type Element: Send;
+    type Rayon: rayon::iter::ParallelIterator<Item = Self::Element>;
+
+    fn into_rayon(self) -> Self::Rayon;
+}
+
+impl<T: rayon::iter::IntoParallelIterator> IntoRayon for T {
+    type Element = T::Item;
+    type Rayon = T::Iter;
+
+    #[inline]
+    fn into_rayon(self) -> T::Iter {
+        self.into_par_iter()
+    }
+}
+
+/// The iterator that `T` turns into, as rayon sees it.
+pub type Base<T> = <<T as IntoParallelIterator>::Iter as IntoRayon>::Rayon;
+
+#[inline]
+#[track_caller]
+pub(super) fn base<T: IntoParallelIterator>(items: T) -> Base<T> {
+    items.into_par_iter().into_rayon()
+}
+
+/// Gives `into_par_iter` to every type that has rayon's, including those of other crates.
+pub trait IntoParallelIterator {
+    /// What the iterator yields.
+    type Item: Send;
+    /// The iterator.
+    type Iter: ParallelIterator<Item = Self::Item>;
+
+    /// Iterates in parallel.
+    #[track_caller]
+    fn into_par_iter(self) -> Self::Iter;
+}
+
+impl<T: IntoRayon> IntoParallelIterator for T {
+    type Item = T::Element;
+    type Iter = Par<Source<T::Rayon>>;
+
+    #[inline]
+    fn into_par_iter(self) -> Self::Iter {
+        Par(Source::new(self.into_rayon()))
+    }
+}
+
+/// Gives `par_iter` to whatever can be iterated by reference.
+pub trait IntoParallelRefIterator<'a> {
+    /// What the iterator yields.
+    type Item: Send;
+    /// The iterator.
+    type Iter: ParallelIterator<Item = Self::Item>;
+
+    /// Iterates over references in parallel.
+    #[track_caller]
+    fn par_iter(&'a self) -> Self::Iter;
+}
+
+impl<'a, C: 'a + ?Sized> IntoParallelRefIterator<'a> for C
+where
+    &'a C: IntoParallelIterator,
+{
+    type Item = <&'a C as IntoParallelIterator>::Item;
+    type Iter = <&'a C as IntoParallelIterator>::Iter;
+
+    fn par_iter(&'a self) -> Self::Iter {
+        self.into_par_iter()
+    }
+}
+
+/// Gives `par_iter_mut` to whatever can be iterated by mutable reference.
+pub trait IntoParallelRefMutIterator<'a> {
+    /// What the iterator yields.
+    type Item: Send;
+    /// The iterator.
+    type Iter: ParallelIterator<Item = Self::Item>;
+
+    /// Iterates over mutable references in parallel.
+    #[track_caller]
+    fn par_iter_mut(&'a mut self) -> Self::Iter;
+}
+
+impl<'a, C: 'a + ?Sized> IntoParallelRefMutIterator<'a> for C
+where
+    &'a mut C: IntoParallelIterator,
+{
+    type Item = <&'a mut C as IntoParallelIterator>::Item;
+    type Iter = <&'a mut C as IntoParallelIterator>::Iter;
+
+    fn par_iter_mut(&'a mut self) -> Self::Iter {
+        self.into_par_iter()
+    }
+}

@@ -1,0 +1,86 @@
+//! The items of a source of unknown length, gathered so that they can be numbered.
+//!
+//! Every loop is compiled with this path, although few take it. So it splits the items itself,
+//! through a join that is compiled once, where rayon's bridge would bring a hundred functions.
+
+use rayon::iter::plumbing::{Consumer, Folder, Producer, ProducerCallback, Reducer};
+use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
+
+/// Enough pieces for each thread that uneven ones even out.
+const PIECES_PER_THREAD: usize = 8;
+
+pub(super) fn gather<I: ParallelIterator>(source: I) -> Vec<I::Item> {
+    let pieces = source.fold(Vec::new, |mut piece, item| {
+        piece.push(item);
+        piece
+    });
+    pieces.reduce(Vec::new, |mut left, right| match left.is_empty() {
+        true => right,
+        false => {
+            left.extend(right);
+            left
+        }
+    })
+}
+
+/// Feeds `consumer` the items, halving them as rayon does, but never below `min_len`.
+pub(super) fn spread<T: Send, C: Consumer<T>>(
+    items: Vec<T>,
+    min_len: usize,
+    consumer: C,
+) -> C::Result {
+    let len = items.len();
+    let min_len = min_len.max(len / (rayon::current_num_threads() * PIECES_PER_THREAD));
+    items.into_par_iter().with_producer(Share {
+        len,
+        min_len,
+        consumer,
+    })
+}
+
+struct Share<C> {
+    len: usize,
+    min_len: usize,
+    consumer: C,
+}
+
+impl<T, C: Consumer<T>> ProducerCallback<T> for Share<C> {
+    type Output = C::Result;
+
+    fn callback<P: Producer<Item = T>>(self, items: P) -> C::Result {
+        let (half, min_len) = (self.len / 2, self.min_len);
+        if half < min_len {
+            return items.fold_with(self.consumer.into_folder()).complete();
+        }
+        let (left, right, reducer) = self.consumer.split_at(half);
+        let (first, second) = items.split_at(half);
+        let halves = [(half, left, first), (self.len - half, right, second)];
+        let mut results = [None, None];
+        let mut slots = results.iter_mut();
+        let [mut left, mut right] = halves.map(|half| {
+            let mut work = slots.next().zip(Some(half));
+            move || {
+                if let Some((result, (len, consumer, items))) = work.take() {
+                    *result = Some(
+                        Self {
+                            len,
+                            min_len,
+                            consumer,
+                        }
+                        .callback(items),
+                    );
+                }
+            }
+        });
+        join(&mut left, &mut right);
+        drop((left, right));
+        let [Some(left), Some(right)] = results else {
+            unreachable!("both halves have run");
+        };
+        reducer.reduce(left, right)
+    }
+}
+
+fn join(left: &mut (dyn FnMut() + Send), right: &mut (dyn FnMut() + Send)) {
+    rayon::join(left, right);
+}
