@@ -174,18 +174,18 @@ impl Checker {
             return Ok(task::run(None, ambient, body).0);
         }
         let session = Session::main(self.clone(), owner);
-        let _listing = (session.records()).then(|| Listing::new(&session, stack::address()));
+        let _listing = (session.records()).then(|| Listing::new(&session, Some(stack::address())));
         let verdict = session.run(Kind::Main, site, flags, body);
         if self.all {
-            let reports = session.finish_all();
-            return verdict
+            let ended = verdict.map_err(|report| session.flag(report));
+            let reports = session.run.finish_all();
+            return ended
                 .ok()
                 .filter(|_| reports.is_empty())
                 .ok_or(Reports(reports));
         }
-        let futures = session.run.futures.finish();
-        let flagged = session.first_flagged().map_or(Ok(()), Err);
-        let verdict = verdict.and_then(|ended| futures.and(flagged).map(|()| ended));
+        let rest = session.run.finish();
+        let verdict = verdict.and_then(|ended| rest.map(|()| ended));
         verdict.map_err(|report| Reports(vec![report]))
     }
 }

@@ -69,6 +69,7 @@ mod position;
 mod readme {}
 pub mod reduction;
 mod report;
+mod run;
 mod session;
 mod structure;
 mod task;

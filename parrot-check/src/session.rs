@@ -1,6 +1,5 @@
 //! The state of one checked run: the main closure of a checker, or one isolated future.
 
-use std::mem;
 use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -15,25 +14,14 @@ use crate::access::Site;
 use crate::ambient::{Ambient, CHECKING, Flags, RECORDS, WATCHING};
 use crate::checker::{Checker, Engine};
 use crate::engine::findings::Findings;
-use crate::engine::log::{Log, LogEngine, Meeting, TaskLog};
-use crate::engine::tree::{ShadowCache, TreeEngine};
+use crate::engine::log::{Log, LogEngine};
+use crate::engine::tree::TreeEngine;
 use crate::identity::fresh_id;
-use crate::position::{Cursor, Kind, Node, Position};
-use crate::report::{ByLines, Report};
-use crate::structure::future::Futures;
+use crate::position::{Kind, Node};
+use crate::report::Report;
+use crate::run::Run;
 use crate::task::{self, Task};
-use crate::unfollowed::strays::Strays;
-
-/// What a checker's session shares with those of its futures.
-#[derive(Default)]
-pub(crate) struct Run {
-    /// Marks the objects that belong to the run.
-    pub owner: u64,
-    pub is_guest: bool,
-    pub futures: Futures,
-    /// Reports that stop no task. If the run gathers all reports, its conflicts are among them.
-    flagged: Mutex<ByLines>,
-}
+use crate::unfollowed::strays::{self, Strays};
 
 pub(crate) struct Session {
     pub settings: Checker,
@@ -58,19 +46,11 @@ pub(crate) struct Session {
 
 impl Session {
     pub fn main(settings: Checker, owner: u64) -> Arc<Self> {
-        let run = Run {
-            owner,
-            ..Run::default()
-        };
-        Self::new(settings, Arc::new(run), 0)
+        Self::new(settings, Arc::new(Run::new(owner, false)), 0)
     }
 
     pub fn guest() -> Arc<Self> {
-        let run = Run {
-            owner: fresh_id(),
-            is_guest: true,
-            ..Run::default()
-        };
+        let run = Run::new(fresh_id(), true);
         Self::new(Checker::default().gathering_all(), Arc::new(run), 0)
     }
 
@@ -109,28 +89,9 @@ impl Session {
             | if self.realm == 0 { 0 } else { WATCHING }
     }
 
-    /// Notes a report that need not stop any task. It is the verdict if nothing else is found.
+    /// Notes a report that need not stop any task.
     pub fn flag(&self, report: Report) {
-        self.run.flagged.lock().add(report);
-    }
-
-    pub fn has_flagged(&self, report: &Report) -> bool {
-        self.run.flagged.lock().has(report)
-    }
-
-    pub fn first_flagged(&self) -> Option<Report> {
-        self.run.flagged.lock().first().cloned()
-    }
-
-    /// Waits for the run's futures, and returns all that was found.
-    pub fn finish_all(&self) -> Vec<Report> {
-        let stopped = [self.report.get().cloned(), self.run.futures.finish().err()];
-        let mut all = mem::take(&mut *self.run.flagged.lock());
-        stopped
-            .into_iter()
-            .flatten()
-            .for_each(|report| all.add(report));
-        all.into_vec()
+        self.run.flag(report);
     }
 
     pub fn progress(&self) -> u64 {
@@ -194,37 +155,11 @@ impl Session {
         }
     }
 
-    /// Shows each stray to the engine, as a branch of the root beside the main task.
-    #[cold]
-    fn show_strays(&self, log: &mut Log) {
-        let Some(root) = self.root.get() else { return };
-        let mut position = Position::start(Arc::clone(root), 0);
-        let (mut shadows, mut strays) = (ShadowCache::new(), TaskLog::default());
-        let strand = fresh_id();
-        for access in self.strays.take() {
-            position.branch += 1;
-            let cursor = Cursor {
-                position: &position,
-                sequence: 0,
-                strand,
-                site: access.site,
-            };
-            if self.settings.engine == Engine::Log {
-                strays.record(&access, cursor, &self.log);
-                strays.end_iteration(&self.log, &position);
-            } else if !self.tree.check(&access, cursor, &mut shadows, &self.found) {
-                break;
-            }
-        }
-        let mut strays = strays.finish(&self.log, &position);
-        log.set_beside(&mut strays, Meeting::at(root), &self.log);
-    }
-
     /// All that has happened is now ordered before all that is to come, so its history is judged
     /// and dropped.
     fn settle(&self, mut log: Log) -> bool {
         if self.strays.any() {
-            self.show_strays(&mut log);
+            strays::show(self, &mut log);
         }
         self.task_unwound.store(false, Relaxed);
         if self.settings.engine == Engine::Tree {
@@ -237,7 +172,7 @@ impl Session {
         let judge = move || {
             let report = match all {
                 Some(run) => {
-                    (epoch.all_reports()).for_each(|report| run.flagged.lock().add(report));
+                    (epoch.all_reports()).for_each(|report| run.flag(report));
                     found.into_report(None, None)
                 }
                 None if first_report.get().is_none() => epoch.judge(found),

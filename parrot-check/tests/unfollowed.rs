@@ -123,7 +123,9 @@ fn a_loop_is_checked_inside_install() {
 }
 
 #[test]
-fn a_loop_is_checked_inside_a_plain_loop() {
+fn a_loop_is_checked_inside_a_plain_loop_and_on_another_thread() {
+    let on_a_thread = || thread::spawn(racy_loop).join().unwrap();
+    assert_eq!(verdict(&on_a_thread), Err(ReportKind::Conflict));
     let nested = || plain_loop(&|_| drop(racy_loop()));
     assert_eq!(verdict(&nested), Err(ReportKind::Conflict));
 }

@@ -4,7 +4,8 @@ use rayon::iter::ParallelIterator;
 
 use super::Try;
 use super::fallible::{failing_variant, variant};
-use super::follow::{Grain, Request, Stop};
+use super::follow::{Grain, HAS_SHORTCUT, Request, Stop};
+use super::gathered::gather;
 use super::until::Until;
 use crate::structure::fork::may_be_watched;
 use crate::task::merges::combining;
@@ -47,34 +48,26 @@ pub(super) fn is_integer(name: &str) -> bool {
     matches!(width, Some("8" | "16" | "32" | "64" | "128" | "size"))
 }
 
-/// Keeps the thread-locals out of an unchecked loop, which could then not be vectorized.
-#[inline]
-fn noted<R>(is_checked: bool, merge: impl FnOnce() -> R) -> R {
-    if is_checked {
-        combining(merge)
-    } else {
-        merge()
-    }
-}
-
+/// The shortcut keeps thread-locals out of an unchecked loop, which could then not be vectorized.
 pub(super) fn reduce<I: ParallelIterator>(
     items: I,
     identity: impl Fn() -> I::Item + Send + Sync,
     combine: impl Fn(I::Item, I::Item) -> I::Item + Send + Sync,
 ) -> I::Item {
-    let is_checked = may_be_watched();
-    items.reduce(
-        move || noted(is_checked, &identity),
-        move |a, b| noted(is_checked, || combine(a, b)),
-    )
+    if HAS_SHORTCUT && !may_be_watched() {
+        return items.reduce(identity, combine);
+    }
+    items.reduce(|| combining(&identity), |a, b| combining(|| combine(a, b)))
 }
 
 pub(super) fn reduce_with<I: ParallelIterator>(
     items: I,
     combine: impl Fn(I::Item, I::Item) -> I::Item + Send + Sync,
 ) -> Option<I::Item> {
-    let is_checked = may_be_watched();
-    items.reduce_with(move |a, b| noted(is_checked, || combine(a, b)))
+    if HAS_SHORTCUT && !may_be_watched() {
+        return items.reduce_with(combine);
+    }
+    items.reduce_with(|a, b| combining(|| combine(a, b)))
 }
 
 /// The item whose key wins, where `keeps` tells whether an earlier key beats a later one.
@@ -97,8 +90,7 @@ pub(super) fn collect<I: ParallelIterator, C: FromIterator<I::Item>>(base: I) ->
     };
     let fails = move |item: &I::Item| variant(item) == failing;
     let request = Request::here(Grain::Free, Stop::AtFirst);
-    let pieces = request.during(|| Until { base, fails }.collect_vec_list());
-    C::from_iter(pieces.into_iter().flatten())
+    C::from_iter(request.during(|| gather(Until::<_, _, true> { base, fails })))
 }
 
 /// Turns vectors into the collections asked for.
@@ -117,7 +109,7 @@ pub(super) fn until_failure<I>(items: I) -> impl ParallelIterator<Item = I::Item
 where
     I: ParallelIterator<Item: Try>,
 {
-    Until {
+    Until::<_, _, true> {
         base: items,
         fails: <I::Item as Try>::is_failure,
     }
@@ -139,9 +131,12 @@ pub(super) fn find_first<I: ParallelIterator>(
     items: I,
     predicate: impl Fn(&I::Item) -> bool + Send + Sync,
 ) -> Option<I::Item> {
-    // Rayon's consumer would not call the predicate after a match, but a checker must see it.
-    let matches = items.filter(predicate);
-    Request::here(Grain::Free, Stop::AtFirst).during(|| matches.find_first(|_| true))
+    let matches = Until::<_, _, false> {
+        base: items,
+        fails: predicate,
+    };
+    let first = || matches.map(Some).reduce(|| None, Option::or);
+    Request::here(Grain::Free, Stop::AtFirst).during(first)
 }
 
 #[track_caller]

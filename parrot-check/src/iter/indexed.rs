@@ -44,6 +44,7 @@ pub trait IndexedParallelIterator: ParallelIterator + IntoRayon<Rayon: Rayon> {
     }
 
     /// Pairs each item with that of `other`, to the end of the shorter.
+    #[expect(clippy::type_complexity, reason = "an opaque type would hide `Clone`")]
     #[track_caller]
     fn zip<Z, M>(self, other: Z) -> Par<Zip<Self::Rayon, Zipped<Base<Z>, M>>>
     where

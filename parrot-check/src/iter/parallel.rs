@@ -135,6 +135,7 @@ pub trait ParallelIterator:
     }
 
     /// `flat_map` of the items themselves.
+    #[expect(clippy::type_complexity, reason = "an opaque type would hide `Clone`")]
     #[track_caller]
     fn flatten(
         self,

@@ -6,14 +6,10 @@ use std::panic::Location;
 use rayon::iter::plumbing::{Consumer, ProducerCallback, UnindexedConsumer};
 use rayon::iter::{IndexedParallelIterator, ParallelIterator};
 
-use super::follow::{Grain, Request, Stop, follow};
+use super::follow::{Grain, HAS_SHORTCUT, Request, Stop, follow};
 use super::gathered::{gather, spread};
 use crate::access::Site;
 use crate::structure::fork::may_be_watched;
-
-/// A loop with nothing to follow is left to rayon. That compiles each loop twice, which a debug
-/// build is better without.
-const HAS_SHORTCUT: bool = !cfg!(debug_assertions);
 
 /// One of rayon's iterators, whose items are followed as tasks.
 #[derive(Clone, Debug)]
@@ -140,6 +136,9 @@ impl<I: ParallelIterator> ParallelIterator for Followed<I> {
 
     fn drive_unindexed<C: UnindexedConsumer<I::Item>>(self, consumer: C) -> C::Result {
         let Self { base, request } = self;
+        if HAS_SHORTCUT && request.is_plain() && !request.is_passed_on {
+            return base.drive_unindexed(consumer);
+        }
         follow(request, base.opt_len(), false, consumer, |tracker| {
             base.drive_unindexed(tracker)
         })

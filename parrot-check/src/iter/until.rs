@@ -2,19 +2,21 @@
 //! comes first in time.
 
 use std::cell::Cell;
+use std::iter;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::iter::ParallelIterator;
 use rayon::iter::plumbing::{Consumer, Folder, UnindexedConsumer};
 
-/// Yields every item up to the first that `fails`, that one, and perhaps some later ones.
-pub(super) struct Until<I, F> {
+/// Yields the first item that `fails`, and perhaps some later ones. With `ALL`, it also yields the
+/// items that do not fail, up to that one at least.
+pub(super) struct Until<I, F, const ALL: bool> {
     pub base: I,
     pub fails: F,
 }
 
-impl<I, F> ParallelIterator for Until<I, F>
+impl<I, F, const ALL: bool> ParallelIterator for Until<I, F, ALL>
 where
     I: ParallelIterator,
     F: Fn(&I::Item) -> bool + Send + Sync,
@@ -22,7 +24,7 @@ where
     type Item = I::Item;
 
     fn drive_unindexed<C: UnindexedConsumer<I::Item>>(self, rest: C) -> C::Result {
-        self.base.drive_unindexed(Share {
+        self.base.drive_unindexed(Share::<_, _, ALL> {
             rest,
             fails: &self.fails,
             first_failed: &AtomicU64::new(u64::MAX),
@@ -34,7 +36,7 @@ where
 
 /// A consumer, and later its folder. Each split halves its interval, which keeps the shares in
 /// order without indices. After 64 splits, neighbours tie and no longer stop each other.
-struct Share<'a, C, F> {
+struct Share<'a, C, F, const ALL: bool> {
     rest: C,
     fails: &'a F,
     /// The least `start` of a share with a failure.
@@ -43,8 +45,8 @@ struct Share<'a, C, F> {
     end: u64,
 }
 
-impl<'a, C, F> Share<'a, C, F> {
-    fn split_interval(&self) -> Share<'a, (), F> {
+impl<'a, C, F, const ALL: bool> Share<'a, C, F, ALL> {
+    fn split_interval(&self) -> Share<'a, (), F, ALL> {
         let start = self.start.get();
         self.start.set(start.midpoint(self.end));
         Share {
@@ -56,7 +58,7 @@ impl<'a, C, F> Share<'a, C, F> {
         }
     }
 
-    fn replace<D>(self, rest: D) -> (Share<'a, D, F>, C) {
+    fn replace<D>(self, rest: D) -> (Share<'a, D, F, ALL>, C) {
         let share = Share {
             rest,
             fails: self.fails,
@@ -73,8 +75,10 @@ impl<'a, C, F> Share<'a, C, F> {
     }
 }
 
-impl<'a, T, C: Consumer<T>, F: Fn(&T) -> bool + Sync> Consumer<T> for Share<'a, C, F> {
-    type Folder = Feeder<'a, C::Folder, F>;
+impl<'a, T, C: Consumer<T>, F: Fn(&T) -> bool + Sync, const ALL: bool> Consumer<T>
+    for Share<'a, C, F, ALL>
+{
+    type Folder = Feeder<'a, C::Folder, F, ALL>;
     type Reducer = C::Reducer;
     type Result = C::Result;
 
@@ -99,8 +103,8 @@ impl<'a, T, C: Consumer<T>, F: Fn(&T) -> bool + Sync> Consumer<T> for Share<'a, 
     }
 }
 
-impl<T, C: UnindexedConsumer<T>, F: Fn(&T) -> bool + Sync> UnindexedConsumer<T>
-    for Share<'_, C, F>
+impl<T, C: UnindexedConsumer<T>, F: Fn(&T) -> bool + Sync, const ALL: bool> UnindexedConsumer<T>
+    for Share<'_, C, F, ALL>
 {
     fn split_off_left(&self) -> Self {
         self.split_interval().replace(self.rest.split_off_left()).0
@@ -111,22 +115,54 @@ impl<T, C: UnindexedConsumer<T>, F: Fn(&T) -> bool + Sync> UnindexedConsumer<T>
     }
 }
 
-struct Feeder<'a, R, F> {
-    share: Share<'a, (), F>,
+struct Feeder<'a, R, F, const ALL: bool> {
+    share: Share<'a, (), F, ALL>,
     rest: R,
     failed: bool,
 }
 
-impl<T, R: Folder<T>, F: Fn(&T) -> bool> Folder<T> for Feeder<'_, R, F> {
+impl<T, R: Folder<T>, F: Fn(&T) -> bool, const ALL: bool> Folder<T> for Feeder<'_, R, F, ALL> {
     type Result = R::Result;
 
+    /// Tests even the items after a failure, which a checker goes on to feed it.
     #[inline]
     fn consume(mut self, item: T) -> Self {
-        if (self.share.fails)(&item) {
+        let fails = (self.share.fails)(&item);
+        if ALL || fails {
+            self.rest = self.rest.consume(item);
+        }
+        if fails {
             self.failed = true;
             (self.share.first_failed).fetch_min(self.share.start.get(), Relaxed);
         }
-        self.rest = self.rest.consume(item);
+        self
+    }
+
+    #[inline]
+    fn consume_iter<I: IntoIterator<Item = T>>(mut self, items: I) -> Self {
+        let Share {
+            fails,
+            first_failed,
+            ..
+        } = self.share;
+        let (start, mut items) = (self.share.start.get(), items.into_iter());
+        let mut failure = None;
+        let passing = iter::from_fn(|| {
+            let item = items.next()?;
+            if fails(&item) {
+                failure = Some(item);
+                return None;
+            }
+            (first_failed.load(Relaxed) >= start).then_some(item)
+        });
+        match ALL {
+            true => self.rest = self.rest.consume_iter(passing),
+            false => passing.for_each(drop),
+        }
+        if let Some(item) = failure {
+            first_failed.fetch_min(start, Relaxed);
+            (self.rest, self.failed) = (self.rest.consume(item), true);
+        }
         self
     }
 

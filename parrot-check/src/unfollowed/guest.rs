@@ -1,7 +1,8 @@
-//! A construct of this crate that is started from plain rayon, as in `pool.install(|| ...)`.
+//! A construct of this crate that is started from plain rayon, as in `pool.install(|| ...)`, or
+//! from a `std` thread.
 //!
 //! It is checked as a run of its own, whose reports go to the run that it came from, its host. On
-//! another thread, the host is the run into whose stack the worker's job points. That is a guess,
+//! another worker, the host is the run into whose stack the worker's job points. That is a guess,
 //! since the pointer may be an old one, so a guest never stops the program, and it hands over a
 //! report only once it has seen that the host is waiting.
 
@@ -59,7 +60,8 @@ impl Guest {
     fn look_for_host(spot: Spot, site: Site) -> Option<Box<Self>> {
         let place = spot.place();
         let host = match place {
-            Place::Own | Place::Thread => return None,
+            Place::Own => return None,
+            Place::Thread => runs::of_this_thread(),
             Place::Inline => task::with(|task| task.session.run.owner).and_then(runs::of),
             Place::Installed | Place::Taken => guess_host(spot),
         };
@@ -73,8 +75,9 @@ impl Guest {
             // Anything but one installed closure may be parallel to the host's other tasks.
             ambient.flags |= session.flags() | if place == Place::Installed { 0 } else { GUEST };
             Stay {
-                guessed_at: (place != Place::Inline).then(|| host.progress()),
-                _listing: Listing::new(&session, 0),
+                guessed_at: matches!(place, Place::Installed | Place::Taken)
+                    .then(|| host.progress()),
+                _listing: Listing::new(&session, None),
                 session,
                 host,
             }
@@ -92,8 +95,8 @@ impl Drop for Guest {
     fn drop(&mut self) {
         task::swap(self.outer.take());
         let Some(stay) = &self.stay else { return };
-        let mut reports = stay.session.finish_all();
-        reports.retain(|report| !stay.host.has_flagged(report));
+        let mut reports = stay.session.run.finish_all();
+        reports.retain(|report| !stay.host.run.has_flagged(report));
         if let Some(progress) = stay.guessed_at.filter(|_| !reports.is_empty()) {
             thread::sleep(CONFIRMATION);
             if stay.host.progress() != progress {

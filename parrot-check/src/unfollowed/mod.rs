@@ -12,6 +12,7 @@
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod frames;
 pub(crate) mod guest;
+mod lineage;
 pub(crate) mod runs;
 pub(crate) mod stack;
 pub(crate) mod strays;

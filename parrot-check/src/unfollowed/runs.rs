@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use parking_lot::RwLock;
 
+use super::lineage::{self, Mark};
 use crate::identity::fresh_id;
 use crate::session::Session;
 
@@ -24,6 +25,8 @@ pub(super) struct Run {
     pub session: Arc<Session>,
     /// Where the frames of its main task lie.
     pub stack: Range<usize>,
+    /// What the threads that its main task starts inherit.
+    mark: Option<u64>,
 }
 
 #[inline]
@@ -69,25 +72,41 @@ pub(super) fn between_constructs() -> Vec<Run> {
     between.cloned().collect()
 }
 
+/// The run whose main task started this thread.
+pub(super) fn of_this_thread() -> Option<Arc<Session>> {
+    let mark = lineage::slack()?;
+    let runs = RUNS.read();
+    let run = runs.iter().rfind(|run| run.mark == Some(mark));
+    run.map(|run| Arc::clone(&run.session))
+}
+
 /// Lists a run until it is dropped.
-pub(crate) struct Listing(Arc<Session>);
+pub(crate) struct Listing {
+    session: Arc<Session>,
+    _mark: Option<Mark>,
+}
 
 impl Listing {
-    /// `first_frame` is above every frame of the run's main task.
-    pub fn new(session: &Arc<Session>, first_frame: usize) -> Self {
+    /// `first_frame` is above every frame of the run's main task. A guest has no such task.
+    pub fn new(session: &Arc<Session>, first_frame: Option<usize>) -> Self {
+        let number = STARTED.fetch_add(1, Relaxed);
+        let mark = first_frame.and_then(|_| Mark::new(number));
         RUNS.write().push(Run {
             session: Arc::clone(session),
-            stack: first_frame.saturating_sub(STACK_REACH)..first_frame,
+            stack: first_frame.map_or(0..0, |top| top.saturating_sub(STACK_REACH)..top),
+            mark: mark.as_ref().map(|mark| mark.value),
         });
         COUNT.fetch_add(1, Relaxed);
-        STARTED.fetch_add(1, Relaxed);
-        Self(Arc::clone(session))
+        Self {
+            session: Arc::clone(session),
+            _mark: mark,
+        }
     }
 }
 
 impl Drop for Listing {
     fn drop(&mut self) {
         COUNT.fetch_sub(1, Relaxed);
-        (RUNS.write()).retain(|run| !Arc::ptr_eq(&run.session, &self.0));
+        (RUNS.write()).retain(|run| !Arc::ptr_eq(&run.session, &self.session));
     }
 }

@@ -5,6 +5,7 @@
 //! engine when that construct ends, so the report does not depend on their order.
 
 use std::mem;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -12,6 +13,12 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 
 use crate::access::{Access, Origin};
+use crate::checker::Engine;
+use crate::engine::log::{Log, Meeting, TaskLog};
+use crate::engine::tree::ShadowCache;
+use crate::identity::fresh_id;
+use crate::position::{Cursor, Position};
+use crate::session::Session;
 
 /// No object has an id this high.
 const ALIAS: u64 = 1 << 63;
@@ -45,7 +52,7 @@ impl Strays {
     }
 
     /// Each operation once, or twice if it could conflict with itself.
-    pub fn take(&self) -> Vec<Access> {
+    fn take(&self) -> Vec<Access> {
         let mut seen = self.seen.lock();
         self.any.store(false, Relaxed);
         let copies = mem::take(&mut *seen)
@@ -55,4 +62,35 @@ impl Strays {
         all.sort_by_key(Access::rank);
         all
     }
+}
+
+/// Shows each stray to the engine, as a branch of the root beside the main task.
+#[cold]
+pub(crate) fn show(session: &Session, log: &mut Log) {
+    let Some(root) = session.root.get() else {
+        return;
+    };
+    let mut position = Position::start(Arc::clone(root), 0);
+    let (mut shadows, mut strays) = (ShadowCache::new(), TaskLog::default());
+    let strand = fresh_id();
+    for access in session.strays.take() {
+        position.branch += 1;
+        let cursor = Cursor {
+            position: &position,
+            sequence: 0,
+            strand,
+            site: access.site,
+        };
+        if session.settings.engine == Engine::Log {
+            strays.record(&access, cursor, &session.log);
+            strays.end_iteration(&session.log, &position);
+        } else if !session
+            .tree
+            .check(&access, cursor, &mut shadows, &session.found)
+        {
+            break;
+        }
+    }
+    let mut strays = strays.finish(&session.log, &position);
+    log.set_beside(&mut strays, Meeting::at(root), &session.log);
 }

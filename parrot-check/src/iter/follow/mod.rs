@@ -23,6 +23,10 @@ use crate::structure::alone;
 use crate::structure::fork::{Fork, Outcome};
 use crate::task::merges::Merges;
 
+/// A loop with nothing to follow takes a shorter way. That compiles each loop twice, which a debug
+/// build is better without.
+pub(super) const HAS_SHORTCUT: bool = !cfg!(debug_assertions);
+
 /// Opens a loop over `len` items, if that is known, and has `drive` feed them to the tracker.
 /// A `drive` that `heeds_min_len` leaves whole what [`Tracker::min_len`] asks it to.
 pub(super) fn follow<T: Send, C: Consumer<T>>(
