@@ -111,6 +111,8 @@ fn a_loop_is_checked_inside_install() {
             verdict(&|| install(&pool, racy_loop)),
             Err(ReportKind::Conflict)
         );
+        let any = || pool.install(|| (0..9).into_par_iter().find_any(|_| true));
+        assert_eq!(verdict(&any), Err(ReportKind::Schedule));
         let in_phases = || {
             let squares = CheckedVec::from(vec![0; 9]);
             pool.install(|| {

@@ -1,12 +1,14 @@
 //! From whatever rayon can iterate to a followed iterator.
 
+use std::fmt;
+
 use super::ParallelIterator;
 use super::source::Source;
 
 /// A chain of rayon's adaptors that is followed, with the methods of this crate's traits.
 ///
 /// It is not one of rayon's iterators itself, so that both sets of traits can be in scope at once.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[must_use = "iterators do nothing unless consumed"]
 pub struct Par<I>(pub(super) I);
 
@@ -15,6 +17,13 @@ impl<I> Par<I> {
     /// are still followed, unless an adaptor that needs indices is then added.
     pub fn into_inner(self) -> I {
         self.0
+    }
+}
+
+/// Shows nothing of the chain, so that it works whatever closures the chain holds.
+impl<I> fmt::Debug for Par<I> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Par").finish_non_exhaustive()
     }
 }
 

@@ -74,7 +74,7 @@ impl<B, C> Try for ControlFlow<B, C> {
     }
 }
 
-pub(super) fn and_then<R: Try>(so_far: R, next: impl FnOnce(R::Output) -> R) -> R {
+fn and_then<R: Try>(so_far: R, next: impl FnOnce(R::Output) -> R) -> R {
     match so_far.into_result() {
         Ok(output) => next(output),
         failure => R::from_result(failure),

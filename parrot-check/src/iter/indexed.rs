@@ -208,7 +208,7 @@ pub trait IndexedParallelIterator: ParallelIterator + IntoRayon<Rayon: Rayon> {
 
     /// The indices of the items that satisfy `predicate`.
     #[track_caller]
-    fn positions<P>(self, predicate: P) -> impl ParallelIterator<Item = usize>
+    fn positions<P>(self, predicate: P) -> Par<impl rayon::iter::ParallelIterator<Item = usize>>
     where
         P: Fn(Self::Item) -> bool + Send + Sync,
     {

@@ -257,24 +257,24 @@ pub trait ParallelIterator:
 
     /// Like `fold`, and ends a block at its first failure.
     #[track_caller]
-    fn try_fold<A, R, I, F>(self, identity: I, function: F) -> impl ParallelIterator<Item = R>
+    fn try_fold<A, R, I, F>(self, identity: I, function: F) -> Par<impl Rayon<Item = R>>
     where
         F: Fn(A, Self::Item) -> R + Send + Sync,
         I: Fn() -> A + Send + Sync,
-        R: Try<Output = A> + Send,
+        R: Try<Output = A, Failure: Send> + Send,
+        A: Send,
     {
-        let start = move || R::from_result(Ok(identity()));
-        self.fold(start, move |so_far, item| {
-            fallible::and_then(so_far, |a| function(a, item))
-        })
+        let function = move |so_far, item| function(so_far, item).into_result();
+        let blocks = Rayon::try_fold(self.into_rayon(), identity, function);
+        Par(Asking::blocks(Rayon::map(blocks, R::from_result)))
     }
 
     /// Like `fold_with`, and ends a block at its first failure.
     #[track_caller]
-    fn try_fold_with<F, A, R>(self, start: A, function: F) -> impl ParallelIterator<Item = R>
+    fn try_fold_with<F, A, R>(self, start: A, function: F) -> Par<impl Rayon<Item = R>>
     where
         F: Fn(A, Self::Item) -> R + Send + Sync,
-        R: Try<Output = A> + Send,
+        R: Try<Output = A, Failure: Send> + Send,
         A: Clone + Send,
     {
         let start = parking_lot::Mutex::new(start);

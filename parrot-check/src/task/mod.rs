@@ -1,7 +1,8 @@
-//! The task that is running on this thread, and the path of an operation from it to the engine.
+//! The task that is running on this thread.
 
 pub(crate) mod effects;
 pub(crate) mod merges;
+mod operation;
 mod unordered;
 
 use std::cell::RefCell;
@@ -9,9 +10,10 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::{mem, thread};
 
+pub(crate) use self::operation::{record, record_release, show};
 pub(crate) use self::unordered::{depends_on_schedule, records, reject};
-use crate::access::{self, Access, Class, Origin, Parts, Site, Span};
-use crate::ambient::{self, Ambient, CHECKING, COMBINING, GUEST, NOTING};
+use crate::access::{self, Access, Class, Parts, Site, Span};
+use crate::ambient::{self, Ambient, CHECKING};
 use crate::checker::Engine;
 use crate::engine::log::TaskLog;
 use crate::engine::tree::ShadowCache;
@@ -19,8 +21,7 @@ use crate::identity::fresh_id;
 use crate::position::{Cursor, Kind, Node, Position};
 use crate::report::Report;
 use crate::session::{Handle, Session};
-use crate::unfollowed;
-use crate::unfollowed::stack::{self, Place, Spot};
+use crate::unfollowed::stack;
 
 /// The payload with which a task unwinds once its session holds a finding.
 pub(crate) struct Stopped;
@@ -182,54 +183,6 @@ impl Worker {
         self.stretch += u64::from(!proceed);
         proceed
     }
-}
-
-/// Shows an operation to the engine, and unwinds if it must fail.
-#[inline]
-pub(crate) fn record(access: &Access, origin: &Origin) {
-    if !show(access, origin) && !thread::panicking() {
-        stop();
-    }
-}
-
-/// Shows that a guard is still in use. It never unwinds, because a destructor calls it.
-pub(crate) fn record_release(access: &Access) {
-    show(access, &unfollowed::origin(access.site));
-}
-
-/// Shows an operation to the engine, and returns whether the task may go on.
-///
-/// One copy, compiled here, reaches the thread-locals directly; copies in the user's crate do not.
-#[inline(never)]
-pub(crate) fn show(access: &Access, origin: &Origin) -> bool {
-    let spot = Spot::here(access.site);
-    let is_usual = spot.is_known_own() && ambient::flags() & (COMBINING | NOTING | GUEST) == 0;
-    if !is_usual && !is_for_engine(access, *origin, spot) {
-        return true;
-    }
-    WORKER.with_borrow_mut(|worker| worker.record(access, origin.realm))
-}
-
-/// Deals with whatever is unusual about an operation, and returns whether it is the task's own.
-#[inline(never)]
-fn is_for_engine(access: &Access, origin: Origin, spot: Spot) -> bool {
-    let flags = ambient::flags();
-    if flags & COMBINING != 0 {
-        merges::note(access, origin);
-        return false;
-    }
-    let place = if records() { spot.place() } else { Place::Own };
-    if place != Place::Own {
-        unfollowed::touched(access, origin, place);
-        return false;
-    }
-    if flags & GUEST != 0 && with(|task| task.session.run.owner) != Some(origin.owner) {
-        unfollowed::touched(access, origin, Place::Taken);
-    }
-    if flags & NOTING != 0 {
-        effects::note(access);
-    }
-    true
 }
 
 /// Drops what the engine keeps about an object that no longer exists.

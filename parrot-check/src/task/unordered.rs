@@ -3,9 +3,11 @@
 use std::panic::Location;
 use std::thread;
 
+use crate::access::Site;
 use crate::ambient::{self, MUTED, RECORDS};
 use crate::report::Report;
-use crate::unfollowed::stack::{Place, Spot};
+use crate::structure::fork::may_be_watched;
+use crate::unfollowed::guest::Guest;
 
 /// Whether the running task is one whose operations an engine records, or would in a construct.
 #[inline]
@@ -17,8 +19,15 @@ pub(crate) fn records() -> bool {
 #[inline]
 #[track_caller]
 pub(crate) fn depends_on_schedule(name: &'static str) {
-    let site = Location::caller();
-    if records() && ambient::within() == 0 && Spot::here(site).place() == Place::Own {
+    if may_be_watched() && ambient::within() == 0 {
+        report_method(name, Location::caller());
+    }
+}
+
+#[cold]
+fn report_method(name: &'static str, site: Site) {
+    let _guest = Guest::arrive(site);
+    if records() {
         reject(Report::method(name, site));
     }
 }

@@ -21,6 +21,16 @@ fn searches_without_end_stop_under_every_engine() {
 }
 
 #[test]
+fn a_fallible_fold_stops_too() {
+    passes(None, || {
+        let sums = (0..u64::MAX)
+            .into_par_iter()
+            .try_fold(|| 0_u8, |sum, _| sum.checked_add(1));
+        sums.try_reduce(|| 0, u8::checked_add)
+    });
+}
+
+#[test]
 fn a_conflict_past_the_match_is_found() {
     fails(&["write"; 2], || {
         let cell = CheckedCell::new(0);
