@@ -1,10 +1,17 @@
-//! The task that is running on this thread, and the path of an operation from it to the engine.
+//! The task that is running on this thread.
+
+pub(crate) mod effects;
+pub(crate) mod merges;
+mod operation;
+mod unordered;
 
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::{mem, thread};
 
+pub(crate) use self::operation::{record, record_release, show};
+pub(crate) use self::unordered::{depends_on_schedule, records, reject};
 use crate::access::{self, Access, Class, Parts, Site, Span};
 use crate::ambient::{self, Ambient, CHECKING};
 use crate::checker::Engine;
@@ -14,6 +21,7 @@ use crate::identity::fresh_id;
 use crate::position::{Cursor, Kind, Node, Position};
 use crate::report::Report;
 use crate::session::{Handle, Session};
+use crate::unfollowed::stack;
 
 /// The payload with which a task unwinds once its session holds a finding.
 pub(crate) struct Stopped;
@@ -45,7 +53,10 @@ impl Task {
 
     pub fn root(session: &Arc<Session>, kind: Kind, site: Site) -> Box<Self> {
         let strand = fresh_id();
-        let position = Position::start(Node::new(None, kind, site, strand), 0);
+        let root = session
+            .root
+            .get_or_init(|| Node::new(None, kind, site, strand));
+        let position = Position::start(Arc::clone(root), 0);
         Self::new(Handle::new(session), position, strand)
     }
 
@@ -174,25 +185,6 @@ impl Worker {
     }
 }
 
-/// Shows an operation on an object made in `realm` to the engine, and unwinds if it must fail.
-#[inline]
-pub(crate) fn record(access: &Access, realm: u64) {
-    if !show_to_worker(access, realm) && !thread::panicking() {
-        stop();
-    }
-}
-
-/// Shows that a guard is still in use. It never unwinds, because a destructor calls it.
-pub(crate) fn record_release(access: &Access) {
-    show_to_worker(access, ambient::realm());
-}
-
-/// One copy, compiled here, reaches the thread-local directly; copies in the user's crate do not.
-#[inline(never)]
-fn show_to_worker(access: &Access, realm: u64) -> bool {
-    WORKER.with_borrow_mut(|worker| worker.record(access, realm))
-}
-
 /// Drops what the engine keeps about an object that no longer exists.
 pub(crate) fn forget(object: u64) {
     with(|task| {
@@ -226,6 +218,34 @@ pub(crate) fn swap(task: Option<Box<Task>>) -> Option<Box<Task>> {
     })
 }
 
+/// A task that has been installed on this thread. Nothing may unwind past it.
+pub(crate) struct Running {
+    /// The task that was running, and the base of its stack, if either is a task at all.
+    outer: Option<(Option<Box<Task>>, usize)>,
+    ambient: ambient::Restore,
+}
+
+impl Running {
+    /// Inlined, since the task's stack starts in the caller's frame.
+    #[inline(always)]
+    pub fn begin(task: Option<Box<Task>>, ambient: Ambient) -> Self {
+        let base = if task.is_some() { stack::address() } else { 0 };
+        let involves_tasks = task.is_some() || ambient::flags() & CHECKING != 0;
+        Self {
+            outer: involves_tasks.then(|| (swap(task), stack::replace_base(base))),
+            ambient: ambient.enter(),
+        }
+    }
+
+    #[inline]
+    pub fn end(self) -> Option<Box<Task>> {
+        drop(self.ambient);
+        let (outer, base) = self.outer?;
+        stack::replace_base(base);
+        swap(outer)
+    }
+}
+
 /// Runs `body` as `task`, and hands the task back however `body` ends.
 #[inline]
 pub(crate) fn run<R>(
@@ -233,12 +253,9 @@ pub(crate) fn run<R>(
     ambient: Ambient,
     body: impl FnOnce() -> R,
 ) -> (thread::Result<R>, Option<Box<Task>>) {
-    let involves_tasks = task.is_some() || ambient::flags() & CHECKING != 0;
-    let outer = involves_tasks.then(|| swap(task));
-    let restore = ambient.enter();
+    let running = Running::begin(task, ambient);
     let result = panic::catch_unwind(AssertUnwindSafe(body));
-    drop(restore);
-    (result, outer.and_then(swap))
+    (result, running.end())
 }
 
 /// The operations that `body` makes on checked objects outside any parallel construct.
