@@ -41,6 +41,7 @@ def test_it_is_found_and_replays(bug, tmp_path):
 
 
 def test_its_twin_raises_no_alarm(bug):
-    limit = [] if bug.exhaustible else ["--max-schedules", amount(250, 20000)]
-    summary = passes([bug.program(fixed=True)], *bug.flags, *limit)
-    assert summary["exhaustive"] or not bug.exhaustible
+    passes([bug.program(fixed=True)], *bug.flags, "--max-schedules", amount(250, 20000))
+    if bug.exhaustible:
+        calls_only = ["--calls-only"] * ("--all" in bug.flags)
+        assert passes([bug.program(fixed=True)], *bug.flags, *calls_only)["exhaustive"]

@@ -34,7 +34,7 @@ EXCUSES = {
     "ends or replaces the process or the thread, which is seen": r"""
         v?errx? | exec.* | (pthread|thrd)_exit""",
     "concerns the calling thread's own data": r"""
-        _*pthread_(self|equal|sigmask|key_.*|[gs]etspecific|unwind_next|cleanup_.*
+        _*pthread_(self|equal|key_.*|[gs]etspecific|unwind_next|cleanup_.*
             |(un)?register_cancel) | thrd_(current|equal) | tss_.*
         | (__register|pthread)_atfork""",
     "neither waits nor wakes": r"""

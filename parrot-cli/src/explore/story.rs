@@ -62,7 +62,10 @@ impl<'a> Teller<'a> {
             let is_back = told
                 .last()
                 .is_some_and(|last: &Told| last.1.thread != deed.thread);
-            if self.is_worth_telling(deed) && (is_back || !self.goes_on(deed)) {
+            let is_repetition = told
+                .last()
+                .is_some_and(|last| self.is_same_call(last.1, deed));
+            if self.is_worth_telling(deed) && (is_back || !self.goes_on(deed)) && !is_repetition {
                 told.push((*step, deed, std::mem::take(&mut preempts)));
             }
         }
@@ -172,6 +175,22 @@ impl<'a> Teller<'a> {
             || deed.name == "pause" && self.function(deed).0.starts_with("atomic")
     }
 
+    /// Whether it is an atomic or a spin inside a lock, a channel or the like.
+    fn is_internal(&mut self, deed: &Deed) -> bool {
+        let function = self.function(deed).0;
+        let is_atomic = function.starts_with("atomic") || function == "spin";
+        let Place { text, entry, .. } = self.places.of(deed);
+        is_atomic && (text.is_empty() || entry.is_some_and(|it| !it.contains("tomic")))
+    }
+
+    /// One line is enough for all the atomics of one call.
+    fn is_same_call(&mut self, told: &Deed, deed: &Deed) -> bool {
+        let place = |place: Place| (place.text, place.entry);
+        told.thread == deed.thread
+            && self.is_internal(deed)
+            && place(self.places.of(told)) == place(self.places.of(deed))
+    }
+
     /// Leaves out the bookkeeping of the runtime and of a test harness.
     fn is_worth_telling(&mut self, deed: &Deed) -> bool {
         let (function, is_end) = self.function(deed);
@@ -180,6 +199,10 @@ impl<'a> Teller<'a> {
             "hold" => false,
             Deed::CRASH => true,
             _ if self.places.of(deed).is_harness => false,
+            _ if self.is_internal(deed) => {
+                let place = self.places.of(deed);
+                !place.text.is_empty() && !place.is_panicking
+            }
             // The C++ library makes such calls for futures and exceptions.
             _ if function == "pthread_once" && deed.outcome.is_some() && deed.name != "unlock" => {
                 let Place { text, entry, .. } = self.places.of(deed);
@@ -197,7 +220,11 @@ impl<'a> Teller<'a> {
         let entry = self.entry(deed);
         let function = entry.as_deref().unwrap_or(function);
         match (deed.name.as_str(), deed.outcome) {
+            _ if self.goes_on(deed) && self.is_internal(deed) => format!("goes on in {function}"),
             _ if self.goes_on(deed) => format!("goes on after {function}"),
+            ("access" | "yield", _) if entry.is_some() && self.is_internal(deed) => {
+                printable(function)
+            }
             (Act::SPURIOUS, _) => format!("{} wakes spuriously", self.call(deed)),
             (Act::QUEUE | Act::QUEUE_BY_POSIX, _) => {
                 format!("{} waits behind a writer", self.call(deed))

@@ -26,6 +26,8 @@ struct State {
     readers: u32,
     writing: bool,
     semaphore: u32,
+    /// With fine steps, each thread may wake once for no reason.
+    may_wake: Vec<bool>,
 }
 
 pub fn outcomes(program: &Program) -> BTreeSet<Outcome> {
@@ -38,6 +40,7 @@ pub fn outcomes(program: &Program) -> BTreeSet<Outcome> {
         readers: 0,
         writing: false,
         semaphore: SEMAPHORE_START,
+        may_wake: vec![program.is_fine(); program.0.len()],
     }];
     let (mut visited, mut outcomes) = (HashSet::new(), BTreeSet::new());
     while let Some(state) = pending.pop() {
@@ -99,9 +102,17 @@ impl State {
             }),
             Call::RwUnlock if self.writing => returning(true, &|next| next.writing = false),
             Call::RwUnlock => returning(true, &|next| next.readers -= 1),
-            Call::Await(mutex, _) => with(Status::OnCondition(mutex), &|next| {
-                next.locked[mutex] = false
-            }),
+            Call::Await(mutex, _) => {
+                let mut moves = with(Status::OnCondition(mutex), &|next| {
+                    next.locked[mutex] = false
+                });
+                if self.may_wake[thread] {
+                    moves.extend(with(Status::Relocking(true), &|next| {
+                        (next.locked[mutex], next.may_wake[thread]) = (false, false);
+                    }));
+                }
+                moves
+            }
             Call::Signal(mutex) if having(Status::OnCondition(mutex)).count() > 0 => {
                 let wake =
                     |it: usize| returning(true, &|next| next.threads[it] = Status::Relocking(true));
@@ -119,7 +130,7 @@ impl State {
             Call::Barrier => returning(true, &|next| {
                 having(Status::AtBarrier).for_each(|it| next.threads[it] = Status::Released);
             }),
-            Call::Retry => returning(true, &|_| ()),
+            Call::Retry | Call::Update(_) => returning(true, &|_| ()),
             Call::Spawn(child) => returning(true, &|next| next.threads[child] = Status::Calling),
             Call::Join(child, wait) => taking(self.threads[child] == Status::Ended, wait, &|_| ()),
             Call::EndThread => with(Status::Ended, &|_| ()),

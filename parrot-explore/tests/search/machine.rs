@@ -49,6 +49,9 @@ pub fn run(program: &Program, plan: Plan) -> (Run, Outcome) {
     };
     let (mut scheduler, first) = Scheduler::new(config, &mut mail);
     let mut steering = Steering::new(space, &mut scheduler, first);
+    if program.is_fine() {
+        steering.refine();
+    }
     let mut machine = Machine {
         program,
         space,
@@ -107,6 +110,7 @@ impl Machine<'_> {
         if std::mem::replace(&mut self.threads[thread].has_started, true) {
             let succeeded = match self.memory.call(self.program, thread) {
                 Call::Barrier => reply == Reply::Value(1),
+                Call::Await(..) if reply == Reply::Busy => return self.relock(thread),
                 _ => reply == Reply::Done,
             };
             self.memory.resume(self.program, thread, succeeded);
@@ -147,6 +151,15 @@ impl Machine<'_> {
             answered: op != Op::Exit,
             ..Request::answered(op, TURN, site)
         });
+    }
+
+    /// After a spurious wake-up, a waiter takes its mutex again by itself.
+    fn relock(&mut self, thread: usize) {
+        let Call::Await(mutex, _) = self.memory.call(self.program, thread) else {
+            unreachable!("only a wait on a condition ends so");
+        };
+        let (op, site) = (self.op(Call::Lock(mutex, Wait::Forever)), Site(self.memory.place(thread) as u32));
+        self.scheduler.submit(self.threads[thread].id, Request::answered(op, TURN, site));
     }
 
     fn op(&mut self, call: Call) -> Op {
@@ -206,6 +219,9 @@ impl Machine<'_> {
                 count: BARRIER_SIZE,
             },
             Call::Retry => Op::Yield,
+            Call::Update(atomic) => Op::Access {
+                key: Key::of_address(atomic as u64),
+            },
             Call::Spawn(child) => {
                 self.threads[child].id = self.scheduler.reserve();
                 Op::Spawn {

@@ -96,6 +96,25 @@ fn the_reduced_search_reaches_exactly_what_brute_force_reaches() {
 }
 
 #[test]
+fn with_atomics_and_fine_steps_it_still_agrees_with_brute_force() {
+    let mut outcomes = 0;
+    for (seed, _) in programs(100) {
+        let program = Program::with_atomics(seed);
+        let expected = brute_force::outcomes(&program);
+        let found = search(&program, Dpor::new(ALL, Shard::WHOLE));
+        assert!(found.coverage.exhaustive);
+        let differences: Vec<_> = expected.symmetric_difference(&found.outcomes).collect();
+        assert!(
+            differences.is_empty(),
+            "seed {seed}: {program:?}\n{differences:?}"
+        );
+        outcomes += expected.len();
+    }
+    eprintln!("{outcomes} outcomes");
+    assert!(outcomes > 1000, "the programs are too dull");
+}
+
+#[test]
 fn under_parrot_it_reaches_what_an_unreduced_search_reaches() {
     let mut varied = 0;
     for (seed, program) in programs(100) {

@@ -31,6 +31,8 @@ pub enum Call {
     SemWait(Wait),
     SemPost,
     Barrier,
+    /// Updates one of two atomics.
+    Update(usize),
     /// Yields and peeks again, unless the flag was set.
     Retry,
     Spawn(usize),
@@ -88,6 +90,31 @@ impl Program {
         }
         main.push((Call::EndProcess, 0));
         Self(threads)
+    }
+
+    /// The same, with atomics put in between the calls of threads that do not poll.
+    pub fn with_atomics(seed: u64) -> Self {
+        let (mut program, mut random) = (Self::random(seed), Rng::with_seed(!seed));
+        for calls in program
+            .0
+            .iter_mut()
+            .filter(|it| !it.contains(&(Call::Retry, 0)))
+        {
+            let place = random.usize(..calls.len());
+            for (index, (_, skip)) in calls[..place].iter_mut().enumerate() {
+                *skip += usize::from(index + *skip >= place);
+            }
+            calls.insert(place, (Call::Update(random.usize(..2)), 0));
+        }
+        program
+    }
+
+    /// Whether it is to be run with fine steps.
+    pub fn is_fine(&self) -> bool {
+        self.0
+            .iter()
+            .flatten()
+            .any(|it| matches!(it.0, Call::Update(_)))
     }
 
     /// Threads that each lock one mutex so many times, so that each order is an outcome.
@@ -148,6 +175,7 @@ pub struct Memory {
     saw_flag: bool,
     /// One for each mutex, and one for the read-write lock.
     data: [u64; MUTEXES + 1],
+    atomics: [u64; 2],
 }
 
 impl Memory {
@@ -157,6 +185,7 @@ impl Memory {
             seen: vec![Vec::new(); program.0.len()],
             saw_flag: false,
             data: [0; MUTEXES + 1],
+            atomics: [0; 2],
         }
     }
 
@@ -181,6 +210,7 @@ impl Memory {
             Call::Await(mutex, _) => update(&mut self.data[mutex]),
             Call::WriteLock(_) if succeeded => update(&mut self.data[MUTEXES]),
             Call::ReadLock(_) if succeeded => seen.push(self.data[MUTEXES]),
+            Call::Update(atomic) => update(&mut self.atomics[atomic]),
             Call::Peek => return self.peek(thread),
             Call::Retry => return self.places[thread] -= 2,
             _ => {}

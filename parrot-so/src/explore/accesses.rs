@@ -71,7 +71,7 @@ impl Accesses {
 }
 
 /// The calling thread, at a place where it can stop.
-struct Stop {
+pub struct Stop {
     explorer: &'static Explorer,
     call: Call,
     origin: Origin,
@@ -124,13 +124,10 @@ impl Stop {
         sys::set_errno(errno);
     }
 
-    fn before(&self, address: u64, size: u8) -> bool {
+    /// Lets other threads go before an access, and says whether the thread stopped for that.
+    pub fn before(&self, address: u64, size: u8) -> bool {
         // SAFETY: the thread's last access was to this address, and so is its next.
-        let value = || unsafe {
-            let mut bytes = [0; 8];
-            (address as *const u8).copy_to(bytes.as_mut_ptr(), size.min(8).into());
-            u64::from_ne_bytes(bytes)
-        };
+        let value = || unsafe { value(address, size) };
         let sifted = self.with_driver(|driver| {
             let sifted = driver
                 .accesses
@@ -163,6 +160,17 @@ impl Stop {
     }
 }
 
+/// The first bytes of a variable, up to eight.
+///
+/// # Safety
+/// They must be readable.
+pub unsafe fn value(address: u64, size: u8) -> u64 {
+    let mut bytes = [0; 8];
+    // SAFETY: the caller vouches for them.
+    unsafe { (address as *const u8).copy_to(bytes.as_mut_ptr(), size.min(8).into()) };
+    u64::from_ne_bytes(bytes)
+}
+
 /// Lets other threads go before an atomic access, and says whether the thread stopped for that.
 pub fn stop_before(name: &'static Name, origin: Origin, address: u64, size: u8) -> bool {
     Stop::at(name, origin).is_some_and(|stop| stop.before(address, size))
@@ -183,11 +191,9 @@ pub fn spin(origin: Origin, may_end: bool) {
     }
 }
 
-/// Lets other threads go before a plain load or store, if it is known to race.
-pub fn stop_if_racing(caller: Caller, address: u64, size: u8, writes: bool) {
-    let Some(stop) = Stop::at(if writes { &WRITE } else { &READ }, Origin::Hook(caller)) else {
-        return;
-    };
+/// Takes in a plain load or store, which is a place to stop if it is known to race.
+pub fn racing(caller: Caller, address: u64, size: u8, writes: bool) -> Option<Stop> {
+    let stop = Stop::at(if writes { &WRITE } else { &READ }, Origin::Hook(caller))?;
     let pc = stop.call.return_address();
     let instruction =
         Loaded::containing(pc).map_or(0, |module| pc.wrapping_sub(module.bias()) as u32);
@@ -212,7 +218,5 @@ pub fn stop_if_racing(caller: Caller, address: u64, size: u8, writes: bool) {
             accesses.racing.binary_search(&instruction).is_ok()
         },
     );
-    if races == Some(true) {
-        stop.before(address, size);
-    }
+    races?.then_some(stop)
 }

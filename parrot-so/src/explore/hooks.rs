@@ -127,13 +127,20 @@ unsafe extern "C-unwind" fn respond(
     let (caller, Hook { action, size }) = (Caller { sp, bp }, hook);
     let name = match action {
         Action::Read | Action::Write | Action::ReadRange | Action::WriteRange => {
+            let writes = matches!(action, Action::Write | Action::WriteRange);
             let size = if size == 0 { first.min(8) as u8 } else { size };
-            accesses::stop_if_racing(
-                caller,
-                address,
-                size,
-                matches!(action, Action::Write | Action::WriteRange),
-            );
+            if let Some(stop) = accesses::racing(caller, address, size, writes) {
+                // SAFETY: the program is about to write there.
+                let old = (action == Action::Write && size <= 8)
+                    .then(|| unsafe { accesses::value(address, size) });
+                stop.before(address, size);
+                // A store to a bit-field writes back the neighbours that it read before the switch.
+                // Any other store covers all of this again.
+                if let Some(old) = old.map(u64::to_ne_bytes) {
+                    // SAFETY: as above.
+                    unsafe { old.as_ptr().copy_to(address as *mut u8, size.into()) };
+                }
+            }
             return 0;
         }
         Action::Load => &ATOMIC_LOAD,

@@ -54,7 +54,9 @@ fn is_beneath_program(module: &Loaded) -> bool {
     ];
     modules::is_vdso(module.range.start)
         || known.iter().flatten().any(|it| it.range == module.range)
-        || module.name().to_bytes().ends_with(b"/libgcc_s.so.1")
+        || [&b"/libgcc_s.so.1"[..], b"/libgomp.so.1"]
+            .iter()
+            .any(|it| module.name().to_bytes().ends_with(it))
 }
 
 fn instrument(module: &Loaded, channel: Channel) -> Option<()> {

@@ -66,6 +66,19 @@ pub fn acquire<T>(object: *const T) {
     annotate(weak!("__tsan_acquire"), object.cast());
 }
 
+/// Has the leak checker follow the pointers in this object of ours, or stop doing so.
+pub fn set_root<T>(object: *const T, is_root: bool) {
+    let function = match is_root {
+        true => weak!("__lsan_register_root_region"),
+        false => weak!("__lsan_unregister_root_region"),
+    };
+    if function != 0 {
+        type Function = extern "C" fn(*const c_void, usize);
+        // SAFETY: both functions take a range of addresses.
+        unsafe { std::mem::transmute::<usize, Function>(function)(object.cast(), size_of::<T>()) };
+    }
+}
+
 #[inline]
 fn annotate(function: usize, object: *const c_void) {
     if function != 0 {

@@ -36,6 +36,16 @@ struct Start {
     handle: *mut pthread_t,
 }
 
+impl Start {
+    /// # Safety
+    /// It must be one that `create` made, and nothing may use it afterwards.
+    unsafe fn free(start: *mut Self) {
+        sanitizer::set_root(start, false);
+        // SAFETY: the caller vouches for it.
+        drop(unsafe { Box::from_raw(start) });
+    }
+}
+
 unsafe extern "C" {
     fn pthread_attr_getdetachstate(attributes: *const pthread_attr_t, state: *mut c_int) -> c_int;
 }
@@ -282,6 +292,8 @@ pub unsafe fn create(
             handle,
         }))
     });
+    // Until the thread runs, nothing else may point to its argument.
+    call.thread.inside(|| sanitizer::set_root(start, true));
     // The program's own word may be freed as soon as the thread runs, so it is never read back.
     let mut created = 0;
     retirement::count_birth();
@@ -291,7 +303,7 @@ pub unsafe fn create(
     }
     if error != 0 {
         // SAFETY: no thread was started to take it.
-        call.thread.inside(|| drop(unsafe { Box::from_raw(start) }));
+        call.thread.inside(|| unsafe { Start::free(start) });
         child.abandon(call);
         retirement::count_failed_birth();
         outside::note_failure(call);
@@ -321,7 +333,7 @@ unsafe extern "C-unwind" fn run_thread(package: *mut c_void) -> *mut c_void {
     unsafe {
         let start = *package;
         start.child.begin(|| *start.handle = libc::pthread_self());
-        start.child.thread.inside(|| drop(Box::from_raw(package)));
+        start.child.thread.inside(|| Start::free(package));
         let _retirement = Retirement(retirement::arrange());
         (start.routine)(start.argument)
     }
