@@ -128,9 +128,10 @@ def test_samples_follow_their_seed(strategy, log):
 @pytest.mark.parametrize("name", [name for name in cases(CASES) if "polls" in name])
 def test_loops_that_poll_end(name):
     assert passes(known(name))["schedules"] == 1
-    summary = passes(known(name), "--all", "--spin-limit", 8)
+    summary = passes(known(name), "--all", "--calls-only", "--spin-limit", 8)
     assert summary["exhaustive"]
     assert "unfair schedules of loops that poll" in summary["not_explored"]
+    passes(known(name), "--all", "--max-schedules", 50)
 
 
 def test_a_watchdog_fires_unless_it_is_declared():
@@ -162,7 +163,7 @@ def test_a_deadlock_in_a_raw_system_call_is_placed():
 
 
 def test_a_thread_that_spins_with_no_call_is_a_hang():
-    finding = explore(known("spins"), "--all", "--timeout", 0.3)["finding"]
+    finding = explore(known("spins"), "--all", "--calls-only", "--timeout", 0.3)["finding"]
     assert finding["kind"] == "hang" and "sched_yield" in finding["remedy"]
 
 

@@ -14,17 +14,17 @@ def test_a_bug_that_the_reduction_drops_is_found_within_a_few_runs():
 
 
 def test_a_search_that_a_random_run_refutes_is_not_exhaustive():
-    summary = passes([build(UNSEEN), "may_meet"], "--all")
+    summary = passes([build(UNSEEN), "may_meet"], "--all", "--calls-only")
     assert (summary["stopped"], summary["exhaustive"]) == ("done", False)
     assert "outside their locks" in summary["covered"]
     assert "--reduction off" in summary["next"]
-    summary = passes([build(UNSEEN), "may_meet"], "--all", "--reduction", "off")
+    summary = passes([build(UNSEEN), "may_meet"], "--all", "--calls-only", "--reduction", "off")
     assert (summary["exhaustive"], summary["reduced"]) == (True, False)
 
 
 def test_a_small_search_ends_after_its_random_runs_and_names_its_proviso():
     command = [build("bugs/overdraft.c", "-DFIXED")]
-    summary = passes(command, "--all")
+    summary = passes(command, "--all", "--calls-only")
     assert (summary["exhaustive"], summary["probes"]) == (True, 300)
     assert "only under locks" in summary["covered"]
     assert not passes(command, "--all", "--max-schedules", 50)["exhaustive"]

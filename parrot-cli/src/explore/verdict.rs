@@ -198,11 +198,11 @@ impl Reach {
                 "Check that the arguments pick a test that starts threads."
             }
             _ if scope.space == Space::Parrot => "Add --all, for the orders of a native run.",
-            _ if !scope.is_fine && self.stopped == Stop::Done => "Leave out --calls-only.",
             _ if self.racing > Some(0) => {
                 "Run it without Parrot, for ThreadSanitizer's report of the race."
             }
             Stop::Done if self.coverage.is_refuted => "Add --reduction off.",
+            Stop::Done if self.is_exhaustive() && !scope.is_fine => "Leave out --calls-only.",
             Stop::Done if self.is_exhaustive() && self.racing.is_some() => "Try other inputs.",
             Stop::Done if self.is_exhaustive() && self.is_reduced => {
                 "Add --reduction off, or explore a build with -fsanitize=thread, to switch at data races."

@@ -158,8 +158,12 @@ impl Machine<'_> {
         let Call::Await(mutex, _) = self.memory.call(self.program, thread) else {
             unreachable!("only a wait on a condition ends so");
         };
-        let (op, site) = (self.op(Call::Lock(mutex, Wait::Forever)), Site(self.memory.place(thread) as u32));
-        self.scheduler.submit(self.threads[thread].id, Request::answered(op, TURN, site));
+        let (op, site) = (
+            self.op(Call::Lock(mutex, Wait::Forever)),
+            Site(self.memory.place(thread) as u32),
+        );
+        self.scheduler
+            .submit(self.threads[thread].id, Request::answered(op, TURN, site));
     }
 
     fn op(&mut self, call: Call) -> Op {
