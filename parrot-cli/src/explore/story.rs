@@ -87,7 +87,11 @@ impl<'a> Teller<'a> {
     /// The step in which `thread` panicked, if these deeds end with its report of that. Other
     /// threads may have run between the two.
     pub fn panic_step(&mut self, thread: u32, deeds: &[(usize, Deed)]) -> Option<usize> {
-        let own = deeds.iter().rev().filter(|(_, deed)| deed.thread == thread);
+        let has_own_stack = |deed: &Deed| deed.stack.is_some() && deed.name != "pause";
+        let own = deeds
+            .iter()
+            .rev()
+            .filter(|(_, deed)| deed.thread == thread && has_own_stack(deed));
         let reporting = own.take_while(|(_, deed)| self.places.of(deed).is_panicking);
         let before = &self.run.steps[..reporting.last()?.0];
         (before.iter()).rposition(|step| step.choice.actor.number() == Some(thread))
@@ -199,10 +203,8 @@ impl<'a> Teller<'a> {
             "hold" => false,
             Deed::CRASH => true,
             _ if self.places.of(deed).is_harness => false,
-            _ if self.is_internal(deed) => {
-                let place = self.places.of(deed);
-                !place.text.is_empty() && !place.is_panicking
-            }
+            _ if function.starts_with("atomic") && self.places.of(deed).is_panicking => false,
+            _ if self.is_internal(deed) => !self.places.of(deed).text.is_empty(),
             // The C++ library makes such calls for futures and exceptions.
             _ if function == "pthread_once" && deed.outcome.is_some() && deed.name != "unlock" => {
                 let Place { text, entry, .. } = self.places.of(deed);
