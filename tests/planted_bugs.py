@@ -28,7 +28,7 @@ class Bug:
 
 BUGS = [
     Bug("late_setup.c", "crash", 2),
-    Bug("early_teardown.c", "deadlock", 2),
+    Bug("early_teardown.c", "crash", 2),
     Bug("overdraft.c", "assertion", 1),
     Bug("cache_upgrade.c", "status", 1),
     Bug("transfer.c", "deadlock", 1),

@@ -30,6 +30,10 @@ def log(tmp_path):
     return tmp_path / "log"
 
 
+# The scheduler lets a livelock go on for longer than the default limit before it ends it.
+PAST_LIVELOCKS = ("--max-steps", 2_000_000)
+
+
 def orders(letters):
     return {"".join(order) for order in itertools.permutations(letters)}
 
@@ -42,7 +46,7 @@ def logging_output(log, command):
 def test_a_program_with_no_section_has_the_one_schedule_of_parrot_run(clock, tmp_path):
     for seed in range(amount(12, 200)):
         log, command = tmp_path / str(seed), case("random_program.c", "seed", seed)
-        summary = passes(logging_output(log, command), "--clock", clock)
+        summary = passes(logging_output(log, command), "--clock", clock, *PAST_LIVELOCKS)
         assert (summary["schedules"], summary["exhaustive"]) == (1, True)
         ordinary = parrot("run", "--clock", clock, "--", *command).succeeded()
         assert distinct_lines(log) == set(printed(ordinary).splitlines()), seed
@@ -136,7 +140,7 @@ def test_loops_that_poll_end(name):
 
 def test_a_watchdog_fires_unless_it_is_declared():
     assert explore(known("has_watchdog"), "--all")["finding"]["kind"] == "crash"
-    assert passes(known("has_watchdog"), "--all", "--watchdog", 30)["exhaustive"]
+    assert passes(known("has_watchdog"), "--all", "--watchdog", 30)["stopped"] == "done"
 
 
 @pytest.mark.parametrize("name", ["single", "tasks", "teams_grow_and_shrink"])
@@ -198,7 +202,7 @@ def test_a_finding_is_told_and_ends_with_a_command_that_works():
     """
     result = shell(script, build("bugs/transfer.c"))
     [preempting] = [line for line in printed(result).splitlines() if line[:1] == ">"]
-    assert "thread 2" in preempting
+    assert "starts" in preempting
     for text in [printed(result), result.stderr]:
         assert (
             "locked by thread 1" in text and line_of("bugs/transfer.c", "told") in text

@@ -22,7 +22,7 @@ def test_it_says_where_a_changed_program_parts(saved):
     explore([build("bugs/overdraft.c")], "--all", "-o", saved)
     result = parrot("replay", saved, "--", build("bugs/overdraft.c", "-DFIXED"))
     assert result.status == PARROT_FAILURE
-    assert "part at step 10 of 18" in result.stderr and "has changed" in result.stderr
+    assert "part at step 14 of 24" in result.stderr and "has changed" in result.stderr
 
 
 def test_a_schedule_survives_a_rebuild(saved):

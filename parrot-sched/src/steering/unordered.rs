@@ -163,9 +163,10 @@ impl Steering {
                 return;
             }
         }
-        if self.unordered_request(scheduler, slot).is_some() {
+        if let Some(&request) = self.unordered_request(scheduler, slot) {
             if !self.take_fine_way(scheduler, slot, way) {
                 self.apply_unordered(scheduler, slot, way, host);
+                self.pause_after(scheduler, slot, &request);
             }
         } else {
             self.rejoin(scheduler, slot, host);
@@ -249,7 +250,6 @@ impl Steering {
             }
             _ => {}
         }
-        self.pause_after(scheduler, slot, &request);
         self.record(scheduler, id, &request, act);
         self.sweep(scheduler);
         if scheduler.runnable() != seated {

@@ -311,6 +311,10 @@ pub unsafe fn create(
     }
     // SAFETY: this runs only if the thread has not reached the program's code yet.
     child.publish(call, created as usize, || unsafe { *handle = created });
+    if sanitizer::calls_from(call.return_address()) {
+        // The new thread waits unseen until ThreadSanitizer's own function has returned.
+        call.process().chooser.prolong_step(call);
+    }
     child.announce(call);
     0
 }
