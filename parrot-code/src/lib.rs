@@ -18,6 +18,7 @@ extern crate alloc;
 
 mod atomic;
 mod branches;
+mod detours;
 mod elf;
 mod flags;
 mod module;
@@ -30,6 +31,7 @@ mod wait_loop;
 
 pub use atomic::{Atomic, Encoding, Operation};
 pub use branches::{Branch, BranchKind, Branches};
+pub use detours::Detour;
 pub use elf::Unpatchable;
 pub use module::Module;
 pub use operand::{Access, Base, Operand, Register, Registers, Segment};

@@ -1,8 +1,10 @@
 //! The way in.
 
+use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::branches::{self, Branches};
+use crate::detours::{self, Detour};
 use crate::elf::{self, Unpatchable};
 use crate::stops::{self, Stops};
 use crate::text::Text;
@@ -39,5 +41,10 @@ impl<'a> Module<'a> {
     /// The calls and backward jumps at which progress can be counted.
     pub fn branches(&self) -> Branches {
         branches::list(&self.text)
+    }
+
+    /// The ways to count short loops that may poll, in order of address and with no overlap.
+    pub fn detours(&self) -> Vec<Detour> {
+        detours::list(&self.text)
     }
 }

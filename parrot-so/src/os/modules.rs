@@ -106,10 +106,10 @@ impl Loaded {
         loaded.filter_map(|(header, bytes)| (header.p_flags & libc::PF_X != 0).then_some(bytes))
     }
 
-    /// The executable, then the libraries. Only for start-up, when nothing is being unloaded.
+    /// The executable, then the libraries. Only for when nothing is being unloaded.
     pub fn all() -> impl Iterator<Item = Self> {
         let links = std::iter::successors(Self::executable().map(|module| module.link), |&link| {
-            // SAFETY: the loader's list is stable during start-up.
+            // SAFETY: the loader's list is stable meanwhile.
             Some(unsafe { (*link).next }).filter(|next| !next.is_null())
         });
         // SAFETY: as above.
@@ -202,6 +202,25 @@ impl Loaded {
             hash_bytes(hash ^ bytes.len() as u64, &bytes[..bytes.len().min(SAMPLE)])
         })
     }
+}
+
+/// Runs `work` with the modules, while the loader can neither list nor unload one. No two threads
+/// are in here at once.
+pub fn while_none_is_unloaded<R>(work: impl FnOnce(&[Loaded]) -> R) -> R {
+    extern "C" fn first(_: *mut libc::dl_phdr_info, _: usize, work: *mut c_void) -> c_int {
+        // SAFETY: it is the argument given below.
+        unsafe { (*work.cast::<&mut dyn FnMut()>())() };
+        1
+    }
+    let (mut work, mut result) = (Some(work), None);
+    let mut run: &mut dyn FnMut() = &mut || {
+        result = work
+            .take()
+            .map(|work| work(&Loaded::all().collect::<Vec<_>>()));
+    };
+    // SAFETY: the callback is done with `run` when this returns.
+    unsafe { libc::dl_iterate_phdr(Some(first), (&raw mut run).cast()) };
+    result.expect("a process has a module")
 }
 
 /// FNV-1a. Hints files store its results, so it must never change.

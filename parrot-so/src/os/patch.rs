@@ -1,5 +1,6 @@
 //! Changing the program's code in memory.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::file::File;
@@ -17,8 +18,13 @@ pub fn place_near(
     const STRIDE: usize = 1 << 20;
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED_NOREPLACE;
     // Below a module there is no heap to get in the way of.
-    let mut places =
-        (1..REACH / STRIDE).map_while(|step| (near / PAGE * PAGE).checked_sub(step * STRIDE));
+    let (near, steps) = (near / PAGE * PAGE, 1..REACH / STRIDE);
+    let below = steps
+        .clone()
+        .map_while(|step| near.checked_sub(step * STRIDE));
+    // A program at a fixed address has only a few megabytes there.
+    let above = steps.rev().map(|step| near + step * STRIDE);
+    let mut places = below.filter(|&place| place > 0).chain(above);
     // SAFETY: the mapping replaces nothing.
     let place = places.find(|&place| unsafe {
         syscall!(
@@ -81,4 +87,42 @@ pub unsafe fn overwrite(address: usize, bytes: &[u8]) -> bool {
             ) == bytes.len() as isize
         }
     })
+}
+
+/// A new displacement for a branch.
+#[derive(Clone, Copy)]
+pub struct Edit {
+    /// Replaces the byte before it.
+    pub opcode: Option<u8>,
+    pub address: usize,
+    pub bytes: [u8; 4],
+}
+
+/// Makes many edits in one segment, each displacement with a single store, and says whether the
+/// system allowed it.
+///
+/// # Safety
+/// The edits must lie in the segment, and do what the program needs of the old code.
+pub unsafe fn rewrite(segment: Range<usize>, mut edits: impl Iterator<Item = Edit>) -> bool {
+    let page = segment.start / PAGE * PAGE;
+    // SAFETY: the pages stay executable throughout, and the caller vouches for the changes.
+    unsafe {
+        let protect = |extra| {
+            let access = libc::PROT_READ | libc::PROT_EXEC | extra;
+            syscall!(SYS_mprotect, page, segment.end - page, access) == 0
+        };
+        if !protect(libc::PROT_WRITE) {
+            return edits.all(|edit| match (edit.opcode, edit.bytes) {
+                (Some(opcode), [a, b, c, d]) => overwrite(edit.address - 1, &[opcode, a, b, c, d]),
+                (None, bytes) => overwrite(edit.address, &bytes),
+            });
+        }
+        for edit in edits {
+            (edit.address as *mut u32).write_unaligned(u32::from_le_bytes(edit.bytes));
+            edit.opcode
+                .inspect(|&opcode| *((edit.address - 1) as *mut u8) = opcode);
+        }
+        protect(0);
+    }
+    true
 }

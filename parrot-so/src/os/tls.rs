@@ -7,13 +7,17 @@ use std::arch::{asm, global_asm};
 
 use super::unwind::Caller;
 
-// Three words: the thread's record, then the stack and frame pointers at the latest wrapper's entry.
+/// Where the count until the thread's next tick lies in the slot.
+pub const COUNTDOWN: usize = 24;
+
+// Four words: the thread's record, the stack and frame pointers at the latest wrapper's entry, and
+// the countdown.
 global_asm!(
     ".section .tbss,\"awT\",@nobits",
     ".p2align 3",
     ".globl parrot_tls",
     ".hidden parrot_tls",
-    "parrot_tls: .zero 24",
+    "parrot_tls: .zero 32",
     ".text",
 );
 
@@ -72,4 +76,38 @@ pub fn return_address() -> usize {
 pub fn restore_caller(caller: Caller) {
     set::<8>(caller.sp);
     set::<16>(caller.bp);
+}
+
+/// The countdown's distance from the thread pointer, which is the same in every thread.
+#[inline]
+pub fn countdown_offset() -> isize {
+    let slot: isize;
+    // SAFETY: reads an entry that the loader has filled.
+    unsafe {
+        asm!(
+            "mov {}, qword ptr [rip + parrot_tls@GOTTPOFF]",
+            out(reg) slot,
+            options(nostack, preserves_flags, pure, readonly),
+        );
+    }
+    slot + COUNTDOWN as isize
+}
+
+#[inline]
+pub fn countdown() -> i64 {
+    let value;
+    // SAFETY: reads this thread's own slot.
+    unsafe {
+        asm!(
+            "mov {}, qword ptr fs:[{}]",
+            lateout(reg) value, in(reg) countdown_offset(),
+            options(nostack, preserves_flags, readonly),
+        );
+    }
+    value
+}
+
+#[inline]
+pub fn set_countdown(value: i64) {
+    set::<COUNTDOWN>(value as usize);
 }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use once_cell::race::OnceRef;
 use parrot_formats::location::THREAD_START;
 use parrot_sched::pricing::Sequel;
 use parrot_sched::{Cause, Op, ThreadId};
@@ -15,6 +16,10 @@ use crate::turns::process::Process;
 use crate::turns::waiting::Waiting;
 
 static START: Name = Name(THREAD_START);
+
+/// Hears of a call that is about to start a thread, and whether the caller was the only one.
+pub type Hook = fn(&Call, bool);
+pub static BEFORE_BIRTH: OnceRef<'static, Hook> = OnceRef::new();
 
 /// Takes in a thread that libc started by itself. It stays out of the rotation for good: the
 /// program's only thread may be blocked in a call that it saw no need to announce.
@@ -66,7 +71,9 @@ impl NewThread {
     /// Makes the record of a thread that will start in `routine`.
     pub fn reserve(call: &Call, routine: usize) -> Self {
         let (parent, config) = (call.thread, call.process().config);
-        if parent.standing.end_solo(!config.serial) {
+        let was_solo = parent.standing.end_solo(!config.serial);
+        BEFORE_BIRTH.get().inspect(|hook| hook(call, was_solo));
+        if was_solo {
             parent.inside(|| config.hints.warn_of_other_program(&config.settings));
             call.with_core(|_, host| host.add_handle(parent));
             retirement::arrange();
@@ -123,6 +130,7 @@ impl NewThread {
         let call = Call::unplaced(thread, &START);
         let process = call.process();
         self.publish(&call, thread.life.handle(), store_handle);
+        thread.odometer.start(process.config);
         if process.config.serial {
             process
                 .chooser

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{siginfo_t, ucontext_t};
 
+use super::signals;
 use crate::os::sys;
 use crate::thread;
 use crate::turns::process::Process;
@@ -65,6 +66,8 @@ unsafe extern "C-unwind" fn handle(signal: c_int, info: *mut siginfo_t, context:
     if !process
         .config
         .is_own_code(context.uc_mcontext.gregs[libc::REG_RIP as usize] as usize)
+        && thread.cancellation.is_due()
+        && signals::step_out(context)
     {
         thread.cancel_if_asynchronous();
     }

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
 
 use libc::{SA_RESETHAND, SA_RESTART, SA_SIGINFO, SIG_DFL, SIG_IGN, siginfo_t, ucontext_t};
+use once_cell::race::OnceRef;
 use parrot_sched::Cause;
 
 use crate::os::sys::{self, signal_bit};
@@ -62,6 +63,15 @@ static ACTIONS: [Action; SIGNALS + 1] = [const {
 /// The signals that we catch even when the program leaves them at their default.
 static CAUGHT: AtomicU64 = AtomicU64::new(0);
 static HANDLER: Name = Name("signal_handler");
+
+/// Takes an interrupted thread out of code that Parrot has added to the program, and says whether
+/// its stack can now be unwound.
+pub type StepOut = fn(&mut ucontext_t) -> bool;
+pub static STEP_OUT: OnceRef<'static, StepOut> = OnceRef::new();
+
+pub fn step_out(context: &mut ucontext_t) -> bool {
+    STEP_OUT.get().is_none_or(|step_out| step_out(context))
+}
 
 /// Catches the signals that would end the process with no report.
 pub fn catch_fatal() {
@@ -173,6 +183,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         // The handler's calls may let held-back signals in, and its return must not block them again.
         *sys::kernel_mask(interrupted) &= !thread.signals.deferred();
     }
+    step_out(interrupted);
     let action = &ACTIONS[signal as usize];
     let (handler, flags) = (action.handler.load(Acquire), action.flags.load(Relaxed));
     if handler == SIG_DFL {
@@ -221,7 +232,9 @@ fn run_handler(call: &Call, handler: usize, is_judged: bool, restarts: bool, run
         });
     }
     let was_outside = thread.standing.is_outside();
+    let count = thread.odometer.begin_handler();
     run();
+    thread.odometer.end_handler(count);
     // The handler came back for a turn, and the call that it interrupted may block again.
     if was_outside && !thread.standing.is_outside() {
         call.leave_rotation(Cause::Signal, false);

@@ -53,7 +53,7 @@ impl Cancellation {
     }
 
     /// Whether the thread is to end wherever it is.
-    pub(super) fn is_due(&self) -> bool {
+    pub fn is_due(&self) -> bool {
         self.delivered.load(Relaxed) && self.is_asynchronous()
     }
 

@@ -91,10 +91,16 @@ impl Leases {
             .map(|held| (Key(held.get().0), held.get().1))
     }
 
+    /// How many locks it has taken that have not been paid for.
+    #[inline]
+    pub fn take_locks(&self) -> u32 {
+        self.counted_credit.replace(self.credit()) - self.credit()
+    }
+
     /// What the thread owes, its leased calls included.
     #[inline]
     pub fn debt(&self, pace: &Pace) -> Cost {
-        let locks = self.counted_credit.replace(self.credit()) - self.credit();
+        let locks = self.take_locks();
         let calls = if self.per_site {
             0
         } else {
@@ -120,10 +126,11 @@ impl Leases {
         }
     }
 
-    /// Starts a new budget after an answer.
+    /// Starts a new budget after an answer. A hot thread's is bounded by its count instead.
     #[inline]
-    pub fn renew(&self, lost_one: bool) {
+    pub fn renew(&self, lost_one: bool, is_hot: bool) {
         let budget = match self.budget.get() {
+            _ if is_hot => MOST_BUDGET,
             _ if lost_one => LEAST_BUDGET,
             spent if self.credit() == 0 => spent * 2,
             budget => budget,

@@ -10,17 +10,18 @@ pub mod libc_call;
 pub mod life;
 pub mod mailbox;
 pub mod meter;
+pub mod odometer;
 pub mod prefetch;
 pub mod probe;
 pub mod readings;
 pub mod requests;
-pub mod requeue;
 pub mod signal_state;
 pub mod spinner;
 pub mod standing;
 
 use std::any::Any;
 use std::cell::Cell;
+use std::mem::offset_of;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, compiler_fence};
 
@@ -32,12 +33,13 @@ use self::libc_call::LibcCall;
 use self::life::Life;
 use self::mailbox::Mailbox;
 use self::meter::Meter;
+use self::odometer::Odometer;
 use self::prefetch::Prefetcher;
 use self::probe::Probe;
 use self::readings::Readings;
 use self::requests::Requests;
-use self::requeue::Requeued;
 use self::signal_state::SignalState;
+use self::signal_state::requeue::Requeued;
 use self::spinner::Spinner;
 use self::standing::Standing;
 use crate::os::memory::Stack;
@@ -64,6 +66,7 @@ pub struct Thread {
     pub stack: Stack,
     pub spinner: Spinner,
     pub prefetcher: Prefetcher,
+    pub odometer: Odometer,
     pub meter: Meter,
     pub cancellation: Cancellation,
     pub readings: Readings,
@@ -86,10 +89,16 @@ pub fn from_slot(record: usize) -> Option<&'static Thread> {
 }
 
 impl Thread {
+    /// For the assembly that begins a tick.
+    pub const INSIDE_OFFSET: usize = offset_of!(Self, inside);
+    pub const DEFERRED_OFFSET: usize = offset_of!(Self, signals) + SignalState::DEFERRED_OFFSET;
+    pub const TICK_STACK_OFFSET: usize = offset_of!(Self, odometer) + Odometer::STACK_OFFSET;
+
     pub fn new(config: &Config, id: ThreadId) -> &'static Self {
+        let has_hints = !config.hints.is_empty() || config.settings.measure.is_some();
         Box::leak(Box::new(Self {
             life: Life::new(id),
-            leases: Leases::new(!config.hints.is_empty() || config.settings.measure.is_some()),
+            leases: Leases::new(has_hints && !odometer::is_wanted(config)),
             ..Self::default()
         }))
     }

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use parrot_sched::pricing::{Pace, Sequel};
+use parrot_sched::pricing::{Pace, Price, Sequel};
 use parrot_sched::{Answer, Cause, Cost, Key, Leasing, Op, Outcome, Request, Scheduler};
 
 use super::call::Call;
@@ -31,6 +31,8 @@ pub struct How<'a> {
     pub ordered: bool,
     /// A share of some work follows it.
     pub hands_out_work: bool,
+    /// No call made it: the thread has counted its allowance of code.
+    pub is_tick: bool,
     /// Stands in for the call's own site.
     pub site: Option<&'static Node>,
     pub waiting: Waiting<'a>,
@@ -296,7 +298,9 @@ impl Call {
         let thread = self.thread;
         thread.requests.note_answer(answer);
         if request.keeps_leases && answer.outcome != Outcome::Interrupted {
-            thread.leases.renew(answer.lost_lease);
+            thread
+                .leases
+                .renew(answer.lost_lease, thread.odometer.is_hot());
         } else {
             thread.leases.suspend();
         }
@@ -336,11 +340,15 @@ fn build_request(
         polls: matches!(op, Op::Yield),
         is_empty: how.keep_turn,
     };
-    let price = pace.price(thread.leases.debt(pace), sequel);
+    let price = if thread.odometer.is_running() {
+        price_by_progress(thread, site, &op, sequel, how.is_tick)
+    } else {
+        pace.price(thread.leases.debt(pace), sequel)
+    };
     thread.leases.set_debt(price.debt);
     if let Op::Lock { leasing, .. } | Op::Wait { leasing, .. } = &mut op
         && *leasing == Leasing::Earned
-        && site.hint.is_some_and(|hint| hint.batch)
+        && (site.hint.is_some_and(|hint| hint.batch) || thread.odometer.is_hot())
     {
         *leasing = Leasing::Eager;
     }
@@ -355,6 +363,37 @@ fn build_request(
         answered,
         unordered: is_early || standing.is_unordered() && !how.ordered,
         keeps_leases: standing.may_lease() && !(leaves || is_early || price.ends_leases),
+    }
+}
+
+/// The thread's odometer keeps the debt.
+#[inline(never)]
+fn price_by_progress(
+    thread: &Thread,
+    site: &Node,
+    op: &Op,
+    sequel: Sequel,
+    is_tick: bool,
+) -> Price {
+    let stride = thread.odometer.settle(thread.leases.take_locks(), |pacer| {
+        match op {
+            Op::Lock {
+                leasing: Leasing::Earned,
+                ..
+            } => pacer.note_lock(),
+            Op::Wait { .. } | Op::SemWait { .. } | Op::Barrier { .. } => pacer.note_wait(),
+            _ => {}
+        }
+        match is_tick {
+            true => Some(pacer.tick()),
+            false => (!sequel.is_empty).then(|| pacer.call(site.id, sequel)),
+        }
+    });
+    stride.inspect(|it| thread.odometer.allow(it.allowance));
+    Price {
+        cost: stride.map_or(Cost::KEEP_TURN, |it| it.cost),
+        debt: Cost::KEEP_TURN,
+        ends_leases: stride.is_some_and(|it| it.ends_leases),
     }
 }
 

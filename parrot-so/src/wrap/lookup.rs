@@ -1,5 +1,6 @@
 //! `dlsym` and `dlvsym`. A library that looks `pthread_create` up behind itself, or in libc by
-//! name, would get past the wrappers, and its threads and wake-ups with it.
+//! name, would get past the wrappers, and its threads and wake-ups with it. `dlopen` is only noted,
+//! so that the code which it brings can be counted.
 
 use std::ffi::{CStr, c_char, c_void};
 
@@ -7,9 +8,19 @@ use super::export::Registers;
 use crate::os::modules::Loaded;
 use crate::os::symbols::Symbols;
 use crate::os::{real, tls};
+use crate::progress;
 
 /// The names that are redirected start with one of these.
 const FAMILIES: [&str; 6] = ["pthread_", "sem_", "thrd_", "mtx_", "cnd_", "call_once"];
+
+const _: () = {
+    real_static!(dlopen);
+    export_jump!(dlopen => choose);
+    extern "C" fn choose(_: &mut Registers) -> usize {
+        progress::before_dlopen();
+        REAL.address()
+    }
+};
 
 const _: () = {
     real_static!(dlsym);
@@ -40,6 +51,7 @@ fn answer(arguments: &mut Registers, version: Option<&CStr>) -> Option<usize> {
     extern "C" fn first_argument(value: usize) -> usize {
         value
     }
+    progress::before_dlsym();
     // SAFETY: the exported function is still running, and the program passes a string.
     let (caller, name) = unsafe {
         (

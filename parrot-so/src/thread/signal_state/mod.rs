@@ -1,5 +1,7 @@
 //! The signals that a thread is holding back, and the handlers that have run on it.
 
+pub mod requeue;
+
 use std::cell::Cell;
 use std::ffi::c_int;
 use std::sync::atomic::AtomicU64;
@@ -32,6 +34,8 @@ pub struct SignalState {
 }
 
 impl SignalState {
+    pub const DEFERRED_OFFSET: usize = std::mem::offset_of!(Self, deferred);
+
     #[inline(always)]
     pub fn deferred(&self) -> u64 {
         self.deferred.load(Relaxed)

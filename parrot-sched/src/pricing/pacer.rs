@@ -1,0 +1,241 @@
+//! Pricing at the pace of progress, where a thread counts the code that it runs.
+//!
+//! A unit of the count weighs one logical nanosecond. A thread pays for short stretches of code
+//! afterwards. One that runs past its allowance makes a **tick**, a request that pays for some more
+//! in advance, so that the others need not wait for its next call.
+
+use super::{Hint, Sequel, WORK_TURNS};
+use crate::{Cost, Site};
+
+/// What a request itself weighs, and a lock and unlock under a lease.
+const REQUEST: u64 = 200;
+const LEASED_LOCK: u64 = 20;
+/// The count from a call to the first tick, and the least that a tick pays for.
+const FIRST_ALLOWANCE: u64 = 4_000;
+const LEAST_QUANTUM: u64 = 20_000;
+/// Bounds how far a thread's clock can run ahead of its work.
+const MOST_QUANTUM: u64 = 50_000_000;
+/// A tick pays for this many sixteenths of the stretch so far.
+const GROWTH: u64 = 2;
+/// A thread keeps the turn until it owes this much.
+const BURST: u64 = 10_000;
+/// Serial mode: the count for which a thread runs with no call before it is preempted.
+const SERIAL_QUANTUM: u64 = 250_000;
+/// A thread is hot after this many lock requests in a row with so little work for each lock.
+const HOT_STREAK: u32 = 8;
+const HOT_WORK: u64 = 300;
+/// A hot thread's count from a call to the tick that ends its leases.
+const HOT_ALLOWANCE: u64 = 100_000;
+/// A unit may take well under a nanosecond. If logical time ran ahead of real time, every timeout
+/// would hold the program back.
+const UNITS_PER_NANO: u64 = 4;
+/// The sites whose stretches a thread remembers.
+const REMEMBERED: usize = 8;
+
+/// What a thread has done since its last price.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Work {
+    /// The count of its code.
+    pub units: u64,
+    /// The locks that it took under a lease.
+    pub leased_locks: u32,
+}
+
+/// The price of a request, and when the next tick is due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stride {
+    /// What the request carries.
+    pub cost: Cost,
+    /// The thread is to give up its leases.
+    pub ends_leases: bool,
+    /// The count until the next tick.
+    pub allowance: u64,
+}
+
+/// The last long stretch of code after a site.
+#[derive(Clone, Copy, Debug)]
+struct Memory {
+    site: Site,
+    stretch: u64,
+    /// How many stretches in a row were close to the one before.
+    steady: u32,
+}
+
+/// One thread's account. Its prices depend on nothing but the work and the calls that it is told
+/// of, and on whether two sites are the same.
+#[derive(Clone, Debug, Default)]
+pub struct Pacer {
+    serial: bool,
+    turn: u64,
+    owed: u64,
+    /// What it has paid for and not yet run.
+    prepaid: u64,
+    /// The site of its last call, and the count since.
+    site: Site,
+    stretch: u64,
+    /// The work since its last lock request.
+    since_lock: Work,
+    hot_streak: u32,
+    memories: [Option<Memory>; REMEMBERED],
+    oldest: usize,
+}
+
+impl Pacer {
+    /// For a thread whose polling calls weigh `turn`.
+    pub fn new(serial: bool, turn: u64) -> Self {
+        Self {
+            serial,
+            turn,
+            ..Self::default()
+        }
+    }
+
+    /// The count from a thread's start to its first tick.
+    pub fn first_allowance(&self) -> u64 {
+        match (self.serial, self.is_hot()) {
+            (true, _) => SERIAL_QUANTUM,
+            (false, true) => HOT_ALLOWANCE,
+            (false, false) => FIRST_ALLOWANCE,
+        }
+    }
+
+    /// Whether the thread does so little between locks that it should take them in batches.
+    pub fn is_hot(&self) -> bool {
+        self.hot_streak >= HOT_STREAK
+    }
+
+    /// Adds work to the account.
+    pub fn count(&mut self, work: Work) {
+        let covered = work.units.min(self.prepaid);
+        self.prepaid -= covered;
+        self.owed += work.units - covered + u64::from(work.leased_locks) * LEASED_LOCK;
+        self.stretch += work.units;
+        self.since_lock.units += work.units;
+        self.since_lock.leased_locks =
+            (self.since_lock.leased_locks).saturating_add(work.leased_locks);
+    }
+
+    /// Notes a request for a lock that could be leased.
+    pub fn note_lock(&mut self) {
+        let work = std::mem::take(&mut self.since_lock);
+        let is_tiny = work.units < HOT_WORK * (u64::from(work.leased_locks) + 1);
+        self.hot_streak = if is_tiny {
+            self.hot_streak.saturating_add(1)
+        } else {
+            0
+        };
+    }
+
+    /// Notes a wait for another thread, to which a batch would only delay the hand-over.
+    pub fn note_wait(&mut self) {
+        self.hot_streak = 0;
+    }
+
+    /// Prices a call that some code follows.
+    pub fn call(&mut self, site: Site, sequel: Sequel) -> Stride {
+        self.remember();
+        (self.site, self.stretch, self.prepaid) = (site, 0, 0);
+        self.owed += if sequel.polls {
+            self.turn.max(REQUEST)
+        } else {
+            REQUEST
+        };
+        let mut allowance = self.first_allowance();
+        if let Some(expected) = self.expectation(sequel) {
+            allowance = allowance.max(expected + expected / 2);
+            return self.prepay(expected, allowance);
+        }
+        let burst = if self.serial {
+            SERIAL_QUANTUM / 4
+        } else {
+            BURST
+        };
+        let keeps_turn = !sequel.polls && self.owed < burst;
+        let mut cost = if keeps_turn {
+            Cost::KEEP_TURN
+        } else {
+            self.pay()
+        };
+        if sequel.polls {
+            // A loop that polls the logical clock must see it move as it does by turns.
+            cost.nanos = cost.nanos.max(self.turn);
+        }
+        Stride {
+            cost,
+            ends_leases: false,
+            allowance,
+        }
+    }
+
+    /// Prices a tick.
+    pub fn tick(&mut self) -> Stride {
+        let quantum = match self.serial {
+            true => SERIAL_QUANTUM,
+            false => (self.stretch * GROWTH / 16).clamp(LEAST_QUANTUM, MOST_QUANTUM),
+        };
+        self.prepay(if self.serial { 0 } else { quantum }, quantum)
+    }
+
+    fn prepay(&mut self, units: u64, allowance: u64) -> Stride {
+        self.owed += units.max(1);
+        self.prepaid += units;
+        Stride {
+            cost: self.pay(),
+            ends_leases: true,
+            allowance,
+        }
+    }
+
+    fn pay(&mut self) -> Cost {
+        let weight = std::mem::take(&mut self.owed);
+        Cost {
+            weight,
+            nanos: weight / UNITS_PER_NANO,
+        }
+    }
+
+    /// The length of the stretch that begins, if it is known to be long.
+    fn expectation(&self, sequel: Sequel) -> Option<u64> {
+        let memory = self
+            .memories
+            .iter()
+            .flatten()
+            .find(|it| it.site == self.site);
+        let steady = memory.filter(|it| it.steady > 0 && it.stretch >= LEAST_QUANTUM);
+        let hinted = sequel
+            .hint
+            .filter(|&hint| Hint::is_long(hint))
+            .map(|hint| hint.cost);
+        let shared = sequel.is_share_of_work.then_some(self.turn * WORK_TURNS);
+        let expected = hinted.or(steady.map(|it| it.stretch)).or(shared);
+        expected
+            .filter(|_| !self.serial)
+            .map(|units| units.min(super::HEAVIEST))
+    }
+
+    /// Files the stretch that has ended.
+    fn remember(&mut self) {
+        let (site, stretch) = (self.site, self.stretch);
+        if let Some(known) = self
+            .memories
+            .iter_mut()
+            .flatten()
+            .find(|it| it.site == site)
+        {
+            let is_close = stretch.abs_diff(known.stretch) <= known.stretch / 4;
+            known.steady = if is_close {
+                known.steady.saturating_add(1)
+            } else {
+                0
+            };
+            known.stretch = stretch;
+        } else if stretch >= LEAST_QUANTUM {
+            self.memories[self.oldest] = Some(Memory {
+                site,
+                stretch,
+                steady: 0,
+            });
+            self.oldest = (self.oldest + 1) % REMEMBERED;
+        }
+    }
+}

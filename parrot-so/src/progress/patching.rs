@@ -1,0 +1,219 @@
+//! Patches one module. The code is read from its file, where no debugger has put breakpoints.
+
+use std::ops::Range;
+use std::path::Path;
+
+use parrot_code::{Branch, Detour, Module};
+use rustc_hash::FxHashMap;
+
+use super::stubs::{self, Block};
+use crate::os::file::File;
+use crate::os::modules::Loaded;
+use crate::os::patch;
+
+/// The weight of a pass through a loop that only waits, which soon uses up a quantum.
+const WAIT_WEIGHT: u8 = 127;
+const LOOP_WEIGHT: u8 = 2;
+/// The processor fetches code in aligned blocks of this size, and sees a store into one whole.
+const FETCH_BYTES: u64 = 16;
+
+const CHANGED: &str = "its code in memory differs from its file";
+const FORBIDDEN: &str = "the system does not let a process change its own code";
+
+/// What is to be changed in a module.
+pub struct Plan {
+    /// Each with the number of its stub.
+    branches: Vec<(Branch, u32)>,
+    /// The target and weight of each stub. Branches that agree on both share one.
+    stubs: Vec<(u64, u8)>,
+    /// Each with the code that it replaces.
+    detours: Vec<(Detour, Vec<u8>)>,
+}
+
+/// What has been changed.
+#[derive(Clone, Default)]
+pub struct Patched {
+    pub block: Range<usize>,
+    pub stubs: Range<usize>,
+    /// An address and the new bytes there, which a module loaded afresh would not have.
+    witness: Option<(usize, [u8; 4])>,
+}
+
+impl Plan {
+    /// Short loops get detours only in `serial` mode: side by side, timing decides how often a thread
+    /// polls. Unless it `is_quiet`, another thread may run the code while it changes.
+    pub fn read(path: &Path, serial: bool, is_quiet: bool) -> Result<Self, String> {
+        let file = Mapping::open(path).ok_or("its file cannot be read")?;
+        let module = Module::parse(file.0).map_err(|error| error.to_string())?;
+        let is_whole = |it: &Branch| it.displacement_at % FETCH_BYTES <= FETCH_BYTES - 4;
+        let (mut numbers, mut stubs) = (FxHashMap::default(), Vec::new());
+        let branches = (module.branches().list.into_iter())
+            .filter(|it| !it.flags_are_live && (is_quiet || is_whole(it)))
+            .map(|branch| {
+                let stub = (branch.target, branch.weight);
+                let number = numbers.entry(stub).or_insert_with(|| {
+                    stubs.push(stub);
+                    stubs.len() as u32 - 1
+                });
+                (branch, *number)
+            })
+            .collect();
+        let detours = if serial { module.detours() } else { Vec::new() };
+        let detours = detours.into_iter().filter_map(|detour| {
+            let old = module.code(detour.address..detour.address + u64::from(detour.length))?;
+            Some((detour, old.to_vec()))
+        });
+        Ok(Self {
+            branches,
+            stubs,
+            detours: detours.collect(),
+        })
+    }
+
+    /// # Safety
+    /// The module must stay loaded meanwhile, and be as quiet as the plan was told.
+    pub unsafe fn apply(mut self, module: &Loaded) -> Result<Patched, String> {
+        let memory = Memory::of(module);
+        let is_unchanged = |(it, _): &(Branch, u32)| {
+            let old = (it.target.wrapping_sub(it.end()) as u32).to_le_bytes();
+            memory.holds(memory.address(it.displacement_at), &old)
+        };
+        if !self.branches.iter().all(is_unchanged) {
+            return Err(CHANGED.into());
+        }
+        // A debugger would put back the byte under its breakpoint, in the middle of our jump.
+        self.detours
+            .retain(|(it, old)| memory.holds(memory.address(it.address), old));
+        if self.branches.is_empty() && self.detours.is_empty() {
+            return Ok(Patched::default());
+        }
+        let stubs_end = Block::offset_of(self.stubs.len() + self.detours.len());
+        let moved = self.detours.iter().map(|(it, _)| it.moved_length());
+        let length = stubs_end + moved.sum::<usize>();
+        let mut edits = None;
+        let start = patch::place_near(module.range.start, length, |start| {
+            let mut block = Block::new(start, length);
+            edits = self
+                .write_block(&mut block, start, &memory)
+                .and_then(|()| self.edits(start, &memory));
+            block.code
+        });
+        let start =
+            start.ok_or("there is no room for new code near it, or the system forbids any")?;
+        let edits = edits.ok_or("it is too large")?;
+        let patched = Patched {
+            block: start..start + length,
+            stubs: start + Block::offset_of(0)..start + stubs_end,
+            witness: edits.first().map(|it| (it.address, it.bytes)),
+        };
+        for segment in &memory.segments {
+            let edits = edits.iter().filter(|it| segment.contains(&it.address));
+            // SAFETY: each branch still reaches its target, and each detour does what it replaces.
+            if !unsafe { patch::rewrite(segment.clone(), edits.copied()) } {
+                return Err(FORBIDDEN.into());
+            }
+        }
+        Ok(patched)
+    }
+
+    fn write_block(&self, block: &mut Block, start: usize, memory: &Memory) -> Option<()> {
+        for &(target, weight) in &self.stubs {
+            block.add_stub(weight, memory.address(target), memory.address(target))?;
+        }
+        let moved_start = start + Block::offset_of(self.stubs.len() + self.detours.len());
+        let mut moved = Vec::new();
+        for (detour, _) in &self.detours {
+            let place = moved_start + moved.len();
+            let weight = if detour.only_waits {
+                WAIT_WEIGHT
+            } else {
+                LOOP_WEIGHT
+            };
+            block.add_stub(weight, place, memory.address(detour.address))?;
+            moved.extend(detour.moved_to(place.wrapping_sub(memory.bias) as u64)?);
+        }
+        block.code.extend(moved);
+        Some(())
+    }
+
+    fn edits(&self, start: usize, memory: &Memory) -> Option<Vec<patch::Edit>> {
+        let edit = |opcode, address: usize, stub| {
+            let bytes = stubs::displacement(address + 4, start + Block::offset_of(stub))?;
+            Some(patch::Edit {
+                opcode,
+                address,
+                bytes,
+            })
+        };
+        let branches = (self.branches.iter())
+            .map(|(it, stub)| edit(None, memory.address(it.displacement_at), *stub as usize));
+        let detours = (self.detours.iter().zip(self.stubs.len()..))
+            .map(|((it, _), stub)| edit(Some(0xe9), memory.address(it.address) + 1, stub));
+        branches.chain(detours).collect()
+    }
+}
+
+impl Patched {
+    /// Whether this is still the module that was patched, and not one loaded in its place.
+    pub fn is_in(&self, module: &Loaded) -> bool {
+        self.witness
+            .is_none_or(|(address, bytes)| Memory::of(module).holds(address, &bytes))
+    }
+}
+
+/// A loaded module's code.
+struct Memory {
+    bias: usize,
+    segments: Vec<Range<usize>>,
+}
+
+impl Memory {
+    fn of(module: &Loaded) -> Self {
+        let range = |code: &[u8]| code.as_ptr().addr()..code.as_ptr().addr() + code.len();
+        Self {
+            bias: module.bias(),
+            segments: module.code().map(range).collect(),
+        }
+    }
+
+    fn address(&self, in_file: u64) -> usize {
+        self.bias.wrapping_add(in_file as usize)
+    }
+
+    fn holds(&self, address: usize, bytes: &[u8]) -> bool {
+        let has_room = |it: &Range<usize>| it.contains(&address) && bytes.len() <= it.end - address;
+        // SAFETY: the module's segments are readable.
+        self.segments.iter().any(has_room)
+            && unsafe { std::slice::from_raw_parts(address as *const u8, bytes.len()) } == bytes
+    }
+}
+
+/// A whole file, of which only the pages that are read cost anything.
+struct Mapping(&'static [u8]);
+
+impl Mapping {
+    fn open(path: &Path) -> Option<Self> {
+        let file = File::open(path, libc::O_RDONLY | libc::O_NONBLOCK).ok()?;
+        // SAFETY: the kernel picks a free address, and the mapping has the file's length.
+        unsafe {
+            let length = usize::try_from(syscall!(SYS_lseek, file.fd(), 0, libc::SEEK_END)).ok()?;
+            let start = syscall!(
+                SYS_mmap,
+                0,
+                length,
+                libc::PROT_READ,
+                libc::MAP_PRIVATE,
+                file.fd(),
+                0
+            );
+            (start > 0).then(|| Self(std::slice::from_raw_parts(start as *const u8, length)))
+        }
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: what was read from it has been copied.
+        unsafe { syscall!(SYS_munmap, self.0.as_ptr(), self.0.len()) };
+    }
+}

@@ -1,0 +1,66 @@
+//! What a thread does when its countdown runs out.
+
+use parrot_sched::Op;
+
+use super::loading;
+use crate::os::{sys, tls};
+use crate::setup::sites::Name;
+use crate::thread::Thread;
+use crate::turns::call::Call;
+use crate::turns::process::Process;
+use crate::turns::request::How;
+
+static TICK: Name = Name("tick");
+
+/// The count after which a thread that could not tick looks again.
+pub const RETRY: u64 = 100_000;
+
+/// A cancellation reaches a thread only in an answer, so one that computes asks for one after this
+/// many ticks, which is a second or two.
+const MOST_UNANSWERED: u32 = 96;
+
+/// Runs inside the runtime, on the stack for ticks. Says whether [`after`] has work to do.
+pub extern "C" fn tick(thread: &'static Thread, sp: usize) -> bool {
+    let errno = sys::errno();
+    if thread.odometer.loading().is_some() {
+        loading::catch_up(thread, sp);
+    } else if let Some(process) = Process::current().filter(|_| may_tick(thread)) {
+        let call = Call::unplaced(thread, &TICK);
+        let how = How {
+            is_tick: true,
+            site: thread.requests.last_site(),
+            ..How::default()
+        };
+        let waits = process.config.serial
+            || thread.cancellation.is_asynchronous()
+            || thread.requests.posted() >= MOST_UNANSWERED;
+        if waits {
+            call.ask(Op::Pause, how);
+        } else {
+            call.post_as(Op::Pause, how);
+        }
+    } else {
+        thread.odometer.allow(RETRY);
+    }
+    sys::set_errno(errno);
+    thread.cancellation.is_due()
+}
+
+/// A thread out of the rotation holds nobody up. One that libc has called back may hold a lock of
+/// libc's, and one that has taken the process's last turn must keep it: both have a call lock.
+fn may_tick(thread: &Thread) -> bool {
+    let standing = &thread.standing;
+    !(standing.is_solo()
+        || standing.is_outside()
+        || standing.is_unordered()
+        || thread.libc_call.lock().is_some())
+}
+
+/// Runs back on the program's stack, where handlers and cancellation expect to be.
+pub extern "C-unwind" fn after(thread: &'static Thread) {
+    let (errno, caller) = (sys::errno(), tls::get().1);
+    thread.leave();
+    thread.cancel_if_asynchronous();
+    tls::restore_caller(caller);
+    sys::set_errno(errno);
+}
