@@ -9,6 +9,7 @@ from .results import Results
 
 # From the Okabe-Ito palette, which colour-blind readers can tell apart.
 COLOURS = {
+    "progress": "#56b4e9",
     "untuned": "#e69f00",
     "hinted": "#009e73",
     "tuned": "#0072b2",

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import os
 import random
 import string
 import struct
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,6 +32,33 @@ class Input:
             with replacing(path) as scratch, scratch.open("wb") as file:
                 file.writelines(self.generator(random.Random(self.seed), self.size))
         return path
+
+    def link(self, directory: Path, name: Path) -> None:
+        # A hard link, because some compressors refuse symbolic ones.
+        os.link(self.cached(directory), name)
+
+
+@dataclass(frozen=True)
+class Tree:
+    """An input that is a directory. Programs must only read it."""
+
+    builder: Callable[[random.Random, int, Path], None]
+    size: int
+    seed: int
+
+    def cached(self, directory: Path) -> Path:
+        path = directory / f"{self.builder.__name__}-{self.size}-{self.seed}"
+        if not path.exists():
+            directory.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=directory) as scratch:
+                tree = Path(scratch, "tree")
+                tree.mkdir()
+                self.builder(random.Random(self.seed), self.size, tree)
+                tree.rename(path)
+        return path
+
+    def link(self, directory: Path, name: Path) -> None:
+        name.symlink_to(self.cached(directory))
 
 
 def _truncated(chunks: Chunks, length: int) -> Chunks:

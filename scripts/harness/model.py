@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .inputs import Input
+from .inputs import Input, Tree
 
 # `parrot tune` runs a program about ten times, so it learns on a smaller input.
 TRAINING_FRACTION = 1 / 3
@@ -15,6 +15,8 @@ class Variant:
     name: str
     baseline: str | None
     """The variant that its time is divided by. The baselines themselves run without Parrot."""
+    flags: tuple[str, ...] = ()
+    """For `parrot run`."""
 
     @property
     def under_parrot(self) -> bool:
@@ -26,10 +28,11 @@ PINNED = Variant("pinned", None)
 UNTUNED = Variant("untuned", NATIVE.name)
 HINTED = Variant("hinted", NATIVE.name)
 TUNED = Variant("tuned", NATIVE.name)
-SERIAL = Variant("serial", PINNED.name)
+PROGRESS = Variant("progress", NATIVE.name, ("--pace", "progress"))
+SERIAL = Variant("serial", PINNED.name, ("--serial",))
 VARIANTS = {
     variant.name: variant
-    for variant in (NATIVE, UNTUNED, HINTED, TUNED, PINNED, SERIAL)
+    for variant in (NATIVE, UNTUNED, PROGRESS, HINTED, TUNED, PINNED, SERIAL)
 }
 
 
@@ -64,7 +67,7 @@ class Job:
     """One way to start a program, in a directory that holds its inputs."""
 
     arguments: Sequence[object]
-    inputs: Mapping[str, Input] = field(default_factory=dict)
+    inputs: Mapping[str, Input | Tree] = field(default_factory=dict)
     environment: Mapping[str, str] = field(default_factory=dict)
 
 

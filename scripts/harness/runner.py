@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import shlex
 import shutil
 import tempfile
@@ -14,7 +13,7 @@ from pathlib import Path
 from . import serving
 from .errors import RunFailed
 from .files import replacing
-from .model import HINTED, PINNED, PORT, SERIAL, TUNED, Job, Program, Variant, Workload
+from .model import HINTED, PINNED, PORT, TUNED, Job, Program, Variant, Workload
 from .outputs import Output, read_output
 from .process import Process, memory_meter, on_one_core
 from .results import Sample
@@ -135,15 +134,12 @@ class Runner:
             return command
         if variant == TUNED:
             flags = ["--hints", str(self.hints()), *flags]
-        if variant == SERIAL:
-            flags = ["--serial", *flags]
-        return [str(self.parrot), "run", *flags, "--", *command]
+        return [str(self.parrot), "run", *variant.flags, *flags, "--", *command]
 
     def _link_inputs(self, job: Job, directory: Path) -> None:
-        # Hard links, because some compressors refuse symbolic ones.
         for name, source in job.inputs.items():
             (directory / name).unlink(missing_ok=True)
-            os.link(source.cached(self.work_directory / "inputs"), directory / name)
+            source.link(self.work_directory / "inputs", directory / name)
 
 
 def _add_report(sample: Sample, report: Path) -> None:

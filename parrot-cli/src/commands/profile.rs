@@ -13,7 +13,7 @@ use crate::launch::supervise::{Interrupted, Supervised, describe_status, wait_in
 use crate::launch::{self, Launcher, ProgramArgs, SettingFlags};
 use crate::profile::page::Timeline;
 use crate::recording::{self, Recording};
-use crate::text::counted;
+use crate::text::{counted, printable, shell_word};
 use crate::{files, predict, profile};
 
 /// Show where a program's threads wait for their turn, and what to do about it
@@ -80,6 +80,16 @@ impl Profile {
         Ok(ExitCode::SUCCESS)
     }
 
+    /// The program's command, which a trace does not hold.
+    fn command(&self) -> String {
+        let words: Vec<_> = self.program.words.iter().map(shell_word).collect();
+        if words.is_empty() {
+            "PROGRAM".into()
+        } else {
+            printable(&words.join(" "))
+        }
+    }
+
     fn outputs(&self) -> impl Iterator<Item = &Path> {
         self.html.iter().chain(&self.json).map(PathBuf::as_path)
     }
@@ -133,7 +143,7 @@ impl Profile {
     fn report(&self, trace: &Path, mut text: impl Write) -> Result<Recording> {
         let mut recording = Recording::open(trace)?;
         let mut timeline = self.html.as_ref().map(|path| (path, Timeline::default()));
-        let mut profile = profile::Profile::of(&mut recording, |span| {
+        let mut profile = profile::Profile::of(&mut recording, &self.command(), |span| {
             if let Some((_, timeline)) = &mut timeline {
                 timeline.add(span);
             }

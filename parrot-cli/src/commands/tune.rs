@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parrot_formats::hints::{Hint, Hints};
-use parrot_formats::settings::{Mode, Settings};
+use parrot_formats::settings::{Mode, Pace, Settings};
 
 use crate::files;
 use crate::launch::input::Input;
@@ -117,8 +117,19 @@ impl Tune {
             entrants.push((Entrant::new(name, with_hints(name, &hints)?), hints));
         }
         entrants.push((Entrant::new("untuned", untuned.clone()), Hints::default()));
+        let mut paced =
+            (untuned.pace == Pace::Turns && untuned.mode == Mode::Parallel).then(|| {
+                Entrant::new(
+                    "progress",
+                    Settings {
+                        pace: Pace::Progress,
+                        ..untuned.clone()
+                    },
+                )
+            });
+        let others = 1 + u64::from(paced.is_some());
         race.progress
-            .set_length(2 + (1 + entrants.len() as u64) * self.runs);
+            .set_length(2 + (others + entrants.len() as u64) * self.runs);
         for round in 0..self.runs {
             if round > 0 {
                 race.run(&mut native)?;
@@ -132,14 +143,22 @@ impl Tune {
                     race.run(entrant)?;
                 }
             }
+            // It is only an offer, so a program that fails at that pace still gets its hints.
+            let is_in_race =
+                |it: &Entrant| it.time() <= fastest.unwrap_or_default().mul_f64(margin);
+            paced.take_if(|it| !is_in_race(it) || race.run(it).is_err());
         }
-        drop(race);
 
         let untuned = entrants[entrants.len() - 1].0.time();
         let lead = |index| if index == 0 { 1.0 } else { CLEAR_LEAD };
         let winner =
             (0..entrants.len()).min_by_key(|&index| entrants[index].0.time().mul_f64(lead(index)));
         let (winner, hints) = &entrants[winner.unwrap_or(0)];
+        let is_as_fast =
+            |it: &Entrant| self.runs > 0 && it.time() <= winner.time().mul_f64(CLEAR_LEAD);
+        let paced = paced.filter(|it| is_as_fast(it) && race.repeats(it).unwrap_or(false));
+        drop(race);
+        Interrupted::check()?;
         self.save(hints, &costs)?;
         self.summarize(
             hints,
@@ -148,16 +167,18 @@ impl Tune {
                 ("untuned", untuned),
                 ("tuned", winner.time()),
             ],
+            paced.map(|it| it.time()),
         )?;
         Ok(ExitCode::SUCCESS)
     }
 
-    fn save(&self, hints: &Hints, costs: &Costs) -> Result<()> {
+    fn command(&self) -> String {
         let words: Vec<_> = self.program.words.iter().map(shell_word).collect();
-        let about = format!(
-            "Written by parrot tune for: {}",
-            printable(&words.join(" "))
-        );
+        printable(&words.join(" "))
+    }
+
+    fn save(&self, hints: &Hints, costs: &Costs) -> Result<()> {
+        let about = format!("Written by parrot tune for: {}", self.command());
         let mut symbols = Symbolizer::default();
         let text = hints.render(&about, |Hint { location, .. }| {
             format!(
@@ -170,7 +191,12 @@ impl Tune {
     }
 
     /// On stderr if the hints themselves went to stdout.
-    fn summarize(&self, hints: &Hints, times: [(&str, Duration); 3]) -> Result<()> {
+    fn summarize(
+        &self,
+        hints: &Hints,
+        times: [(&str, Duration); 3],
+        paced: Option<Duration>,
+    ) -> Result<()> {
         let row = |(name, time): (&str, Duration)| {
             let ratio = time.as_secs_f64() / times[0].1.as_secs_f64();
             format!(
@@ -192,6 +218,13 @@ impl Tune {
                 counted(hints.sites.len(), "site")
             )
         };
+        if let Some(time) = paced {
+            text += &format!(
+                "With no hints it took {:.2} times native, and kept one schedule, under: parrot run --pace progress -- {}\n",
+                time.as_secs_f64() / times[0].1.as_secs_f64(),
+                self.command()
+            );
+        }
         if files::is_stdout(&self.output) {
             Ok(io::stderr().write_all(text.as_bytes())?)
         } else {

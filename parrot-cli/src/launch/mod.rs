@@ -52,7 +52,11 @@ impl Launcher {
         let mut command = Command::new(&self.executable);
         command.arg0(&self.words[0]).args(&self.words[1..]);
         command.env("LD_PRELOAD", &self.preload);
-        command.envs(self.sanitizer_options.iter().map(|it| (sanitizer::OPTIONS, it)));
+        command.envs(
+            self.sanitizer_options
+                .iter()
+                .map(|it| (sanitizer::OPTIONS, it)),
+        );
         for (variable, value) in settings.variables() {
             match value {
                 Some(value) => command.env(variable, value),

@@ -21,7 +21,7 @@ const MOST_SIMULATED_TURNS: u64 = 200_000;
 const MOST_ADVISED: usize = 2;
 
 /// Sentences, the most promising first.
-pub fn on(profile: &Profile, recording: &Recording) -> Vec<String> {
+pub fn on(profile: &Profile, recording: &Recording, command: &str) -> Vec<String> {
     if profile.mode == Mode::Serial {
         return vec![
             "--serial runs one thread at a time. Leave it out unless the program has data races."
@@ -45,7 +45,13 @@ pub fn on(profile: &Profile, recording: &Recording) -> Vec<String> {
         let idle = "Probably nothing: by simulation, the threads would wait as long natively.";
         advice.push(idle.into());
     } else {
-        advice.push(tuning(profile.hinted).into());
+        if !profile.counts_progress {
+            advice.push(format!(
+                "Try parrot run --pace progress -- {command}, which needs no tuning. The order then \
+                 depends on the path through the code."
+            ));
+        }
+        advice.push(tuning(profile, command));
         advice.extend(worst.into_iter().filter_map(source_hint));
         advice.dedup();
     }
@@ -67,12 +73,20 @@ fn is_near_native(profile: &Profile, recording: &Recording) -> bool {
         && simulate().is_ok_and(|on| on[0].same_schedule && on[0].over_native < NEAR_NATIVE)
 }
 
-fn tuning(hinted: bool) -> &'static str {
-    if hinted {
+fn tuning(profile: &Profile, command: &str) -> String {
+    if profile.hinted {
         "The hints do not fit this run well. Run parrot tune again on an input more like this one."
+            .into()
     } else {
-        "Run parrot tune -o FILE -- PROGRAM, and from then on pass --hints FILE. That needs no \
-         change to the program."
+        let verb = if profile.counts_progress {
+            "Run"
+        } else {
+            "Or run"
+        };
+        format!(
+            "{verb} parrot tune -o FILE -- {command}, and from then on pass --hints FILE. That needs \
+             no change to the program."
+        )
     }
 }
 

@@ -33,6 +33,8 @@ pub struct Profile {
     program: String,
     mode: Mode,
     hinted: bool,
+    #[serde(skip)]
+    counts_progress: bool,
     cores: u32,
     threads: u64,
     turns: u64,
@@ -83,8 +85,13 @@ struct SoftBarrier {
 }
 
 impl Profile {
-    /// Reads the rest of a trace, showing each span to `visit` on the way.
-    pub fn of(recording: &mut Recording, mut visit: impl FnMut(&Span)) -> Result<Self> {
+    /// Reads the rest of a trace, showing each span to `visit` on the way. Advice names the
+    /// program's `command`.
+    pub fn of(
+        recording: &mut Recording,
+        command: &str,
+        mut visit: impl FnMut(&Span),
+    ) -> Result<Self> {
         let mut activity = Activity::new(recording.process.mode);
         let mut tally = Tally::default();
         loop {
@@ -97,7 +104,9 @@ impl Profile {
                 visit(span);
             }
             if record.is_none() {
-                return Ok(Self::from_tally(tally, activity.now, recording));
+                let mut profile = Self::from_tally(tally, activity.now, recording);
+                profile.advice = advice::on(&profile, recording, command);
+                return Ok(profile);
             }
         }
     }
@@ -123,11 +132,12 @@ impl Profile {
             .collect();
         let [computing_nanos, waiting_nanos, blocked_nanos, outside_nanos] = tally.state_nanos;
         let process = &recording.process;
-        let mut profile = Self {
+        Self {
             format: FORMAT,
             program: process.program.clone(),
             mode: process.mode,
             hinted: process.hinted,
+            counts_progress: tally.has_ticks,
             cores: process.cores,
             threads: tally.threads,
             turns: tally.turns,
@@ -143,9 +153,7 @@ impl Profile {
             advice: Vec::new(),
             shortfall: recording.shortfall(),
             predictions: Vec::new(),
-        };
-        profile.advice = advice::on(&profile, recording);
-        profile
+        }
     }
 }
 

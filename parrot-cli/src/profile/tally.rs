@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use parrot_formats::trace::{Arrival, Record};
+use parrot_sched::pricing::TICK;
 use parrot_sched::{Event, Op, Outcome, Request};
 
 use crate::recording::activity::{Activity, Span, State};
@@ -66,6 +67,8 @@ pub struct SoftWaits {
 
 #[derive(Default)]
 pub struct Tally {
+    /// The run was at the pace of progress.
+    pub has_ticks: bool,
     pub threads: u64,
     pub turns: u64,
     pub cpu_nanos: u64,
@@ -84,6 +87,7 @@ pub struct Tally {
 impl Tally {
     /// Takes in a record that `activity` has not followed yet.
     pub fn record(&mut self, record: &Record, activity: &Activity) {
+        self.has_ticks |= matches!(record, Record::Site { location, .. } if location.call == TICK);
         let &Record::Event { event, at, arrival } = record else {
             return;
         };

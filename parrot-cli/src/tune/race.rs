@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
-use parrot_formats::settings::{Mode, Settings};
+use parrot_formats::settings::{Mode, Pace, Settings};
 
 use super::costs::Costs;
 use crate::evidence::capture::Capture;
@@ -101,6 +101,29 @@ impl Race<'_> {
         Ok(())
     }
 
+    /// Whether a few more runs all have one schedule, which timing has no part in.
+    pub fn repeats(&self, entrant: &Entrant) -> Result<bool> {
+        const RUNS: u64 = 3;
+        self.progress.inc_length(RUNS);
+        let mut first = None;
+        for run in 0..RUNS {
+            let settings = Settings {
+                report: Some(evidence::prepare(self.scratch)?),
+                jitter: (run > 0).then_some(run),
+                ..entrant.settings.clone()
+            };
+            self.time("checking", &settings)?;
+            let reports = evidence::reports(self.scratch)?;
+            let mut schedules: Vec<_> = reports.iter().map(|it| it.schedule.clone()).collect();
+            schedules.sort();
+            let is_timed = reports.iter().any(|report| !report.causes.is_empty());
+            if is_timed || *first.get_or_insert_with(|| schedules.clone()) != schedules {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Runs the program once to see what follows each site.
     pub fn measure(&self, settings: &Settings) -> Result<Costs> {
         let path = self.scratch.join("measurements");
@@ -110,6 +133,8 @@ impl Race<'_> {
             "measuring",
             &Settings {
                 measure: Some(path.clone()),
+                // Ticks would cut the stretches short.
+                pace: Pace::Turns,
                 report: Some(evidence::prepare(self.scratch)?),
                 ..settings.clone()
             },

@@ -5,7 +5,7 @@
 
 mod pacer;
 
-pub use self::pacer::{Pacer, Stride, Work};
+pub use self::pacer::{Pacer, Stride, TICK, Work};
 use crate::Cost;
 
 /// From this cost on, a thread gives up its leases first. Whoever wants one would otherwise wait

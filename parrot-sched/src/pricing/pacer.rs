@@ -7,6 +7,9 @@
 use super::{Hint, Sequel, WORK_TURNS};
 use crate::{Cost, Site};
 
+/// The call of a tick's site. A trace at this pace defines one such site before its first event.
+pub const TICK: &str = "tick";
+
 /// What a request itself weighs, and a lock and unlock under a lease.
 const REQUEST: u64 = 200;
 const LEASED_LOCK: u64 = 20;
@@ -26,6 +29,9 @@ const HOT_STREAK: u32 = 8;
 const HOT_WORK: u64 = 300;
 /// A hot thread's count from a call to the tick that ends its leases.
 const HOT_ALLOWANCE: u64 = 100_000;
+/// The weight of a hot thread's unlock that takes a turn. A mutex that is handed to a waiter is not
+/// leased, so the thread stands back until the queue is empty.
+const STANDING_BACK: u64 = 50_000;
 /// A unit may take well under a nanosecond. If logical time ran ahead of real time, every timeout
 /// would hold the program back.
 const UNITS_PER_NANO: u64 = 4;
@@ -131,7 +137,17 @@ impl Pacer {
         self.hot_streak = 0;
     }
 
-    /// Prices a call that some code follows.
+    /// Prices an unlock that some code follows.
+    pub fn unlock(&mut self, site: Site, sequel: Sequel) -> Stride {
+        let mut stride = self.call(site, sequel);
+        if self.is_hot() {
+            stride.cost = stride.cost + self.pay();
+            stride.cost.weight += STANDING_BACK;
+        }
+        stride
+    }
+
+    /// Prices any other call that some code follows.
     pub fn call(&mut self, site: Site, sequel: Sequel) -> Stride {
         self.remember();
         (self.site, self.stretch, self.prepaid) = (site, 0, 0);

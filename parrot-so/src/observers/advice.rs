@@ -1,10 +1,14 @@
-//! Advice to tune, after a run that used few of its cores.
+//! Advice on speed, after a run that used few of its cores.
+
+use std::path::Path;
 
 use parrot_formats::message::Message;
 use parrot_sched::Summary;
 
+use crate::os::file;
 use crate::os::sys::{self, NANOS_PER_MILLI};
 use crate::setup::config::Config;
+use crate::thread::odometer;
 
 /// How much of the run some thread spent waiting for another's turn.
 pub struct HeldUp {
@@ -41,9 +45,33 @@ impl HeldUp {
         let underused = cores_used < 0.7 * f64::from(cores) || summary.turns > wall / 1000;
         let share = self.nanos * 100 / wall;
         (!config.serial && cores > 1 && wall > SHORTEST && share >= 50 && underused).then(|| {
+            let command = command_line().unwrap_or_else(|| "PROGRAM".into());
+            let remedy = match odometer::is_wanted(config) {
+                true => format!("`parrot tune -o FILE -- {command}` may speed it up"),
+                false => format!("try `parrot run --pace progress -- {command}`, or `parrot tune`"),
+            };
             Message::new(format!(
-                "threads waited for their turn during {share}% of this run; `parrot tune -o FILE -- PROGRAM` should speed it up"
+                "threads waited for their turn during {share}% of this run; {remedy}"
             ))
         })
     }
+}
+
+/// The process's command as a shell would take it, if it is short and can be shown on one line.
+fn command_line() -> Option<String> {
+    const LONGEST: usize = 200;
+    let bytes = file::read(Path::new("/proc/self/cmdline"), LONGEST).ok()?;
+    let text = std::str::from_utf8(&bytes)
+        .ok()
+        .filter(|it| it.len() <= LONGEST)?;
+    let quote = |word: &str| {
+        let is_plain = |c: char| c.is_alphanumeric() || "%+,-./:=@_".contains(c);
+        if !word.is_empty() && word.chars().all(is_plain) {
+            Some(word.to_owned())
+        } else {
+            (!word.contains(char::is_control)).then(|| format!("'{}'", word.replace('\'', "'\\''")))
+        }
+    };
+    let words: Option<Vec<_>> = text.strip_suffix('\0')?.split('\0').map(quote).collect();
+    Some(words?.join(" "))
 }

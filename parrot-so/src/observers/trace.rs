@@ -13,6 +13,7 @@ use crate::os::file::{self, File};
 use crate::os::sys::{self, PAGE};
 use crate::setup::config::Config;
 use crate::setup::sites::Sites;
+use crate::thread::odometer;
 use crate::turns::observer::Happening;
 
 const WINDOW: usize = 1 << 20;
@@ -72,6 +73,9 @@ impl Tracer {
             cores,
             hinted: settings.hints.is_some(),
         });
+        if odometer::is_wanted(config) {
+            tracer.define(sites.of_addresses(&odometer::TICK, []).id);
+        }
         Some(tracer)
     }
 

@@ -17,7 +17,7 @@ pub fn is_supported() -> bool {
     __cpuid(1).ecx & OSXSAVE != 0
 }
 
-/// Assembly that calls a function of the record in rbx and the program's stack pointer, with the
+/// Assembly that calls a function of the record in rbx and the program's sp and pc, with the
 /// vector registers saved below rsp. It leaves the result in cl.
 macro_rules! call_saving_vectors {
     ($function:literal) => {
@@ -32,6 +32,7 @@ macro_rules! call_saving_vectors {
              xsave64 [rsp]
              mov rdi, rbx
              lea rsi, [rbp + 16 + {red_zone}]
+             mov rdx, [rbp - 96]
              call ",
             $function,
             "

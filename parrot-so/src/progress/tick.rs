@@ -4,13 +4,11 @@ use parrot_sched::Op;
 
 use super::loading;
 use crate::os::{sys, tls};
-use crate::setup::sites::Name;
 use crate::thread::Thread;
+use crate::thread::odometer::TICK;
 use crate::turns::call::Call;
 use crate::turns::process::Process;
 use crate::turns::request::How;
-
-static TICK: Name = Name("tick");
 
 /// The count after which a thread that could not tick looks again.
 pub const RETRY: u64 = 100_000;
@@ -20,15 +18,20 @@ pub const RETRY: u64 = 100_000;
 const MOST_UNANSWERED: u32 = 96;
 
 /// Runs inside the runtime, on the stack for ticks. Says whether [`after`] has work to do.
-pub extern "C" fn tick(thread: &'static Thread, sp: usize) -> bool {
+pub extern "C" fn tick(thread: &'static Thread, sp: usize, pc: usize) -> bool {
     let errno = sys::errno();
     if thread.odometer.loading().is_some() {
         loading::catch_up(thread, sp);
     } else if let Some(process) = Process::current().filter(|_| may_tick(thread)) {
         let call = Call::unplaced(thread, &TICK);
+        // Only a trace needs the place, which is given like a return address.
+        let site = match process.config.settings.trace {
+            Some(_) => Some(process.sites.of_addresses(&TICK, [pc + 1])),
+            None => thread.requests.last_site(),
+        };
         let how = How {
             is_tick: true,
-            site: thread.requests.last_site(),
+            site,
             ..How::default()
         };
         let waits = process.config.serial

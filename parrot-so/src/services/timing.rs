@@ -7,7 +7,7 @@ use parrot_sched::{Answer, Cause, Op, Scheduler};
 use super::stalls::{self, TICK};
 use super::{outside, retirement, signals};
 use crate::os::sys::{self, NANOS_PER_MILLI, NANOS_PER_SECOND};
-use crate::thread::Thread;
+use crate::thread::{Thread, odometer};
 use crate::turns::call::Call;
 use crate::turns::chooser::Chooser;
 use crate::turns::host::Host;
@@ -90,8 +90,8 @@ struct Sleeper<'a> {
     /// How long its timeout has been overdue. Counted in ticks, so that a stop in a debugger
     /// counts for little.
     overdue: Option<u64>,
-    /// The turn count when it last looked, and how long that has stood.
-    standstill: (u64, u64),
+    /// The turn count and the holder's credit when it last looked, and how long that has stood.
+    standstill: ((u64, u32), u64),
 }
 
 impl<'a> Sleeper<'a> {
@@ -104,7 +104,7 @@ impl<'a> Sleeper<'a> {
             event: None,
             minded_signals: false,
             overdue: None,
-            standstill: (0, 0),
+            standstill: ((0, 0), 0),
         }
     }
 
@@ -216,7 +216,13 @@ impl<'a> Sleeper<'a> {
             !scheduler.is_blocked(thread.life.id()) || self.waiting.patience.is_some();
         let patience = patience.filter(|_| waits_for_turn);
         if let Some(patience) = patience {
-            let turns = scheduler.summary().turns;
+            // A thread that batches its locks is on its way to a turn for as long as it spends credit.
+            let holder = scheduler.holder().map(|id| host.thread(id));
+            let batcher = holder.filter(|_| odometer::is_wanted(host.config));
+            let turns = (
+                scheduler.summary().turns,
+                batcher.map_or(0, |it| it.leases.credit()),
+            );
             self.standstill = (
                 turns,
                 if turns == self.standstill.0 {

@@ -13,6 +13,8 @@ const MOST_HELD: usize = 16;
 const LEAST_BUDGET: u32 = 16;
 /// The budget doubles up to this while nobody wants a lease. A turn then adds a few percent.
 const MOST_BUDGET: u32 = 4096;
+/// The work between a hot thread's locks may be long after all, where it is not counted.
+const MOST_HOT_BUDGET: u32 = 2048;
 /// With hints, the most logical time between turns.
 const SLICE: u64 = 100_000;
 
@@ -126,11 +128,12 @@ impl Leases {
         }
     }
 
-    /// Starts a new budget after an answer. A hot thread's is bounded by its count instead.
+    /// Starts a new budget after an answer. A hot thread's grows although others want its leases.
     #[inline]
     pub fn renew(&self, lost_one: bool, is_hot: bool) {
         let budget = match self.budget.get() {
-            _ if is_hot => MOST_BUDGET,
+            spent if is_hot && self.credit() == 0 => MOST_HOT_BUDGET.min(spent * 2),
+            budget if is_hot => budget,
             _ if lost_one => LEAST_BUDGET,
             spent if self.credit() == 0 => spent * 2,
             budget => budget,

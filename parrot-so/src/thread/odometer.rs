@@ -6,11 +6,14 @@
 use std::cell::{Cell, RefCell};
 
 use parrot_formats::settings::Pace;
-use parrot_sched::pricing::{Pacer, Work};
+use parrot_sched::pricing::{self, Pacer, Work};
 
 use crate::os::unwind::Caller;
 use crate::os::{sys, tls};
 use crate::setup::config::Config;
+use crate::setup::sites::Name;
+
+pub static TICK: Name = Name(pricing::TICK);
 
 /// Ticks run on a stack of their own, since the program's may have no room.
 const STACK_BYTES: usize = 256 << 10;

@@ -384,9 +384,11 @@ fn price_by_progress(
             Op::Wait { .. } | Op::SemWait { .. } | Op::Barrier { .. } => pacer.note_wait(),
             _ => {}
         }
-        match is_tick {
-            true => Some(pacer.tick()),
-            false => (!sequel.is_empty).then(|| pacer.call(site.id, sequel)),
+        match op {
+            _ if is_tick => Some(pacer.tick()),
+            _ if sequel.is_empty => None,
+            Op::Unlock { .. } => Some(pacer.unlock(site.id, sequel)),
+            _ => Some(pacer.call(site.id, sequel)),
         }
     });
     stride.inspect(|it| thread.odometer.allow(it.allowance));

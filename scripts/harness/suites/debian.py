@@ -1,8 +1,10 @@
 """Unmodified programs from Debian. Block sizes give each compressor at least 24 blocks."""
 
-from .. import inputs
-from ..inputs import MEGABYTE, Input
-from ..model import Job, Program, Workload
+from pathlib import Path
+
+from .. import archives, inputs
+from ..inputs import MEGABYTE, Input, Tree
+from ..model import Check, Job, Program, Workload
 
 
 def programs() -> list[Program]:
@@ -15,6 +17,24 @@ def programs() -> list[Program]:
         _compressor("plzip", "plzip", 3, "-n {threads} -B 100000"),
         Program("sort", "sort", "install package coreutils", _sort),
         Program("x264", "x264", "install package x264", _x264),
+        Program("lbzip2-d", "lbzip2", "install package lbzip2", _lbzip2_d),
+        Program("xz-d", "xz", "install package xz-utils", _xz_d),
+        Program(
+            "git-pack-objects",
+            "git",
+            "install package git",
+            _git_pack_objects,
+            Check(files=(), figures=_pack_figures),
+        ),
+        Program(
+            "mksquashfs",
+            "mksquashfs",
+            "install package squashfs-tools",
+            _mksquashfs,
+            Check(files=("image",)),
+        ),
+        Program("samtools-view", "samtools", "install package samtools", _samtools),
+        Program("x265", "x265", "install package x265", _x265),
     ]
 
 
@@ -44,4 +64,52 @@ def _x264(work: Workload) -> Job:
     return Job(
         [*flags.split(), "--input-res", resolution, "video.yuv"],
         {"video.yuv": Input(inputs.video, work.sized(72), work.seed)},
+    )
+
+
+def _lbzip2_d(work: Workload) -> Job:
+    packed = Input(archives.bzip2_text, work.sized(36 * MEGABYTE), work.seed)
+    return Job(["-n", work.threads, "-dc", "text.bz2"], {"text.bz2": packed})
+
+
+def _xz_d(work: Workload) -> Job:
+    packed = Input(archives.xz_text, work.sized(60 * MEGABYTE), work.seed)
+    return Job([f"-T{work.threads}", "-dc", "text.xz"], {"text.xz": packed})
+
+
+def _git_pack_objects(work: Workload) -> Job:
+    flags = f"--all --stdout --quiet --no-reuse-delta --threads={work.threads}"
+    return Job(
+        ["--git-dir=repository", "pack-objects", *flags.split()],
+        {"repository": Tree(archives.repository, work.sized(450), work.seed)},
+        {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_NOSYSTEM": "1"},
+    )
+
+
+def _pack_figures(directory: Path) -> list[float]:
+    """The number of objects. Which deltas are found depends on how threads share them out."""
+    return [int.from_bytes((directory / "stdout").read_bytes()[8:12])]
+
+
+def _mksquashfs(work: Workload) -> Job:
+    flags = f"-quiet -no-progress -mkfs-time 0 -all-time 0 -mem 256M -processors {work.threads}"
+    return Job(
+        ["files/.", "image", *flags.split()],
+        {"files": Tree(archives.files, work.sized(20 * MEGABYTE), work.seed)},
+    )
+
+
+def _samtools(work: Workload) -> Job:
+    return Job(
+        ["view", "--bam", "--no-PG", "--threads", work.threads, "reads.sam"],
+        {"reads.sam": Input(archives.alignments, work.sized(330_000), work.seed)},
+    )
+
+
+def _x265(work: Workload) -> Job:
+    flags = f"--log-level none --no-progress --no-info --pools {work.threads} --fps 25"
+    resolution = f"{inputs.VIDEO_WIDTH}x{inputs.VIDEO_HEIGHT}"
+    return Job(
+        [*flags.split(), "--input-res", resolution, "video.yuv", "-o", "-"],
+        {"video.yuv": Input(inputs.video, work.sized(48), work.seed)},
     )
