@@ -85,6 +85,15 @@ pub fn admit_breakpoints() {
     }
 }
 
+/// Takes an interrupted thread out of code that Parrot has added to the program, and says whether
+/// its stack can now be unwound.
+pub type StepOut = fn(&mut ucontext_t) -> bool;
+pub static STEP_OUT: OnceRef<'static, StepOut> = OnceRef::new();
+
+pub fn step_out(context: &mut ucontext_t) -> bool {
+    STEP_OUT.get().is_none_or(|step_out| step_out(context))
+}
+
 /// Catches the signals that would end the process with no report.
 pub fn catch_fatal() {
     FAULTS.into_iter().chain(FATAL).for_each(catch);
@@ -203,6 +212,7 @@ unsafe extern "C-unwind" fn trampoline(signal: c_int, info: *mut siginfo_t, cont
         // The handler's calls may let held-back signals in, and its return must not block them again.
         *sys::kernel_mask(interrupted) &= !thread.signals.deferred();
     }
+    step_out(interrupted);
     let action = &ACTIONS[signal as usize];
     let (handler, flags) = (action.handler.load(Acquire), action.flags.load(Relaxed));
     if handler == SIG_DFL {
@@ -252,7 +262,9 @@ fn run_handler(call: &Call, handler: usize, is_judged: bool, restarts: bool, run
         });
     }
     let was_outside = thread.standing.is_outside();
+    let count = thread.odometer.begin_handler();
     run();
+    thread.odometer.end_handler(count);
     // The handler came back for a turn, and the call that it interrupted may block again.
     if was_outside && !thread.standing.is_outside() {
         call.leave_rotation(Cause::Signal, false);
