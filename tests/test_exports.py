@@ -5,9 +5,10 @@ import re
 from support import artifact, run
 
 HINTS = {"soba_init", "soba_wait", "pcs_enter", "pcs_exit", "set_base_time"}
-FOR_SANITIZERS = {"__asan_default_options"}
+# Hooks that a sanitizer and the C runtime call.
+HOOKS = {"__asan_default_options", "__gmon_start__"}
 # A glibc before 2.39 lacks some of these.
-NEWER = re.compile(r"__isoc23_v?f?w?scanf|pidfd_spawnp?")
+NEWER = re.compile(r"__isoc23_v?f?w?scanf|pidfd_spawnp?|arc4random.*")
 
 # libc's names for stdio, threads and starting processes.
 FAMILIES = re.compile(
@@ -60,7 +61,7 @@ def test_nothing_else_is_exported():
         system_library("libgomp.so.1")
     )
     others = exports(artifact("libparrot.so")) - wrappable
-    assert {name for name in others if not NEWER.fullmatch(name)} == HINTS | FOR_SANITIZERS
+    assert {name for name in others if not NEWER.fullmatch(name)} == HINTS | HOOKS
 
 
 def test_every_stdio_thread_and_spawn_name_is_wrapped_or_excused():

@@ -35,6 +35,48 @@ pub struct Report {
     /// Modules whose code could not be counted, at the pace of progress.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub uncounted: Vec<Omission>,
+    /// Inputs that were to be pinned, and could not be.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unpinned: Vec<Omission>,
+    /// Where each kind of input was first read, if any was to be pinned.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub first_reads: Vec<FirstRead>,
+}
+
+/// A kind of input that the library can see a program read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Input {
+    /// Random bytes.
+    Random,
+    /// A process or thread id.
+    Ids,
+    /// A clock.
+    Clock,
+    /// The cycle counter.
+    Cycles,
+    /// The number of cores, or the current one.
+    Cores,
+}
+
+impl Input {
+    /// Every one, in the order of their discriminants.
+    pub const ALL: [Self; 5] = [
+        Self::Random,
+        Self::Ids,
+        Self::Clock,
+        Self::Cycles,
+        Self::Cores,
+    ];
+}
+
+/// The first place at which a process read one kind of input.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FirstRead {
+    /// What.
+    pub input: Input,
+    /// Where.
+    pub location: Location,
 }
 
 /// Something that a setting asked for, and that was left out.

@@ -1,5 +1,6 @@
 //! The `PARROT_*` environment variables.
 
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::path::PathBuf;
@@ -24,6 +25,14 @@ pub const PATIENCE: &str = "PARROT_PATIENCE";
 pub const SEED: &str = "PARROT_SEED";
 /// `turns` or `progress`.
 pub const PACE: &str = "PARROT_PACE";
+/// The inputs that are pinned, with commas between them.
+pub const PIN: &str = "PARROT_PIN";
+/// The number of cores that the program is told of.
+pub const CORES: &str = "PARROT_CORES";
+/// Set by the command: [`OWN_NAMESPACE`], or why the program has no pid namespace.
+pub const NAMESPACE: &str = "PARROT_NAMESPACE";
+/// Set by the command: filler that gives the environment a fixed size. It is not a setting.
+pub const PADDING: &str = "PARROT_PADDING";
 /// The file that reports are appended to.
 pub const REPORT: &str = "PARROT_REPORT";
 /// Where traces go.
@@ -46,6 +55,58 @@ pub const MAX_TURN_NS: u64 = 1_000_000_000;
 
 /// The default of [`PATIENCE`], except under [`STRICT`].
 pub const DEFAULT_PATIENCE: Duration = Duration::from_secs(60);
+
+/// The largest [`CORES`]: what a `cpu_set_t` holds.
+pub const MAX_CORES: u32 = 1024;
+/// The value of [`NAMESPACE`] for a program that has a pid namespace of its own.
+pub const OWN_NAMESPACE: &str = "own";
+/// The program's process id there.
+pub const FIRST_PID: u32 = 2;
+
+/// An input, other than the order and the clocks, that can be made the same on every run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pin {
+    /// Random bytes, which then follow the seed.
+    Random,
+    /// Process and thread ids.
+    Ids,
+    /// Addresses, whatever the size of the environment.
+    Addresses,
+    /// The processor's cycle counter.
+    Cycles,
+}
+
+impl Pin {
+    /// Every one.
+    pub const ALL: [Self; 4] = [Self::Random, Self::Ids, Self::Addresses, Self::Cycles];
+    /// What [`PIN`] accepts.
+    pub const ACCEPTS: &str = "any of random, ids, addresses and cycles, with commas between them";
+
+    /// Its name in [`PIN`] and in reports.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Random => "random",
+            Self::Ids => "ids",
+            Self::Addresses => "addresses",
+            Self::Cycles => "cycles",
+        }
+    }
+
+    /// The value of [`PIN`] for these.
+    pub fn list(pins: &BTreeSet<Self>) -> String {
+        let names: Vec<_> = pins.iter().map(|pin| pin.name()).collect();
+        names.join(",")
+    }
+}
+
+impl FromStr for Pin {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let named = Self::ALL.into_iter().find(|pin| pin.name() == text.trim());
+        named.ok_or(Self::ACCEPTS)
+    }
+}
 
 /// How threads run between calls.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -128,6 +189,9 @@ pub struct Settings {
     pub patience: Option<Patience>,
     pub seed: u64,
     pub pace: Pace,
+    pub pin: BTreeSet<Pin>,
+    pub cores: Option<u32>,
+    pub namespace: Option<String>,
     pub report: Option<PathBuf>,
     pub trace: Option<PathBuf>,
     pub jitter: Option<u64>,
@@ -181,6 +245,14 @@ impl Settings {
             _ => None,
         })?;
         let seed = choose(SEED, get(SEED), "a whole number", |text| text.parse().ok())?;
+        let pin = choose(PIN, get(PIN), Pin::ACCEPTS, |text| {
+            text.split(',').map(|name| name.parse().ok()).collect()
+        })?;
+        let cores = choose(CORES, get(CORES), "a whole number from 1 to 1024", |text| {
+            text.parse()
+                .ok()
+                .filter(|count| (1..=MAX_CORES).contains(count))
+        })?;
         let nanos = "a whole number of nanoseconds from 1 to 1000000000";
         let turn_ns = choose(TURN_NS, get(TURN_NS), nanos, |text| {
             text.parse()
@@ -198,6 +270,9 @@ impl Settings {
             })?,
             seed: seed.unwrap_or(0),
             pace: pace.unwrap_or_default(),
+            pin: pin.unwrap_or_default(),
+            cores,
+            namespace: get(NAMESPACE).map(|text| text.to_string_lossy().into_owned()),
             report: path(REPORT),
             trace: path(TRACE),
             jitter: choose(JITTER, get(JITTER), "a whole number, as a seed", |text| {
@@ -240,6 +315,9 @@ impl Settings {
             (PATIENCE, self.patience.map(|it| it.to_string().into())),
             (SEED, (self.seed != 0).then(|| number(self.seed))),
             (PACE, word(self.pace == Pace::Progress, "progress")),
+            (PIN, word(!self.pin.is_empty(), &Pin::list(&self.pin))),
+            (CORES, self.cores.map(|count| number(count.into()))),
+            (NAMESPACE, self.namespace.clone().map(OsString::from)),
             (REPORT, path(&self.report)),
             (TRACE, path(&self.trace)),
             (JITTER, self.jitter.map(number)),

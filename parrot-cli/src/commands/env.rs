@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use parrot_formats::settings;
+use parrot_formats::settings::{self, Settings};
 
 use crate::files::{self, directory_of};
 use crate::launch::{self, library};
@@ -25,6 +25,10 @@ pub struct Env {
     /// Print the linker flags for a program that is always to run under Parrot
     #[arg(long)]
     libs: bool,
+    /// Print the settings of `run --exact`, for a shell to eval. Ids and addresses stay unpinned,
+    /// and random bytes become predictable, so the program must make no keys
+    #[arg(long)]
+    exact: bool,
 }
 
 impl Env {
@@ -35,6 +39,8 @@ impl Env {
             compiler_flags()?
         } else if self.libs {
             linker_flags(&library::path()?)
+        } else if self.exact {
+            exact_settings()?
         } else {
             assignments()?
         };
@@ -51,11 +57,24 @@ fn assignments() -> Result<String> {
         ("PARROT_LIBS", shell_word(linker_flags(&library))),
     ];
     values.extend(launch::own_path().map(|command| (settings::COMMAND, shell_word(command))));
+    Ok(exports(values))
+}
+
+fn exact_settings() -> Result<String> {
+    let mut exact = Settings::parse(|name| std::env::var_os(name))?;
+    launch::make_exact(&mut exact);
+    let variables = exact.variables().into_iter();
+    Ok(exports(variables.filter_map(|(name, value)| {
+        Some((name, shell_word(value?)))
+    })))
+}
+
+fn exports(values: impl IntoIterator<Item = (&'static str, String)>) -> String {
     let lines: Vec<_> = values
-        .iter()
+        .into_iter()
         .map(|(name, value)| format!("export {name}={value}"))
         .collect();
-    Ok(lines.join("\n"))
+    lines.join("\n")
 }
 
 fn compiler_flags() -> Result<String> {

@@ -1,13 +1,11 @@
 //! `parrot verify`: does a program repeat when its timing does not?
 
 use std::collections::BTreeMap;
-use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use anyhow::{Context, Result};
 use parrot_formats::FAILURE_STATUS;
 use parrot_formats::settings::Mode;
 use parrot_formats::trace::Record;
@@ -21,13 +19,17 @@ use crate::recording::operation::Operation;
 use crate::recording::{self, Recording};
 use crate::text::{counted, printable, shell_word};
 use crate::verify::causes::Causes;
-use crate::verify::compare::{self, Aspect};
+use crate::verify::compare::Aspect;
+use crate::verify::diagnosis::Doctor;
+use crate::verify::progress::Progress;
+use crate::verify::series::{Ending, Series};
 use crate::verify::trial::{Rig, Trial};
+use crate::verify::verdict::{Outcome, Verdict};
 
 /// How many lines of a failed run's errors, and how many threads of a hung one, are shown.
 const MOST_LINES: usize = 12;
 
-/// Run a program several times under varied timing, and compare the runs
+/// Run a program several times under varied timing, and if the runs differ, find out why
 #[derive(clap::Args)]
 pub struct Verify {
     /// How many runs to compare
@@ -46,16 +48,16 @@ pub struct Verify {
     /// Give every run all the cores, instead of giving some runs fewer
     #[arg(long)]
     all_cores: bool,
+    /// Stop at the first difference, without the further runs that find its source
+    #[arg(long)]
+    no_diagnosis: bool,
+    /// Print the result as one JSON object
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     flags: SettingFlags,
     #[command(flatten)]
     program: ProgramArgs,
-}
-
-/// What the runs showed, as text.
-enum Verdict {
-    Repeats(String),
-    Finding(String),
 }
 
 impl Verify {
@@ -65,119 +67,92 @@ impl Verify {
         Interrupted::catch();
         let scratch = files::scratch_directory("parrot-verify-")?;
         let rig = Rig {
-            launcher,
+            launcher: &launcher,
+            fixed_layout: settings.mode == Mode::Serial,
             settings,
-            input: Input::capture(self.timeout)?,
+            input: &Input::capture(self.timeout)?,
             limit: self.timeout,
             products: &self.compare,
             scratch: scratch.path(),
         };
-        let mut causes = Causes::default();
-        match self.judge(&rig, &mut causes)? {
-            Verdict::Repeats(mut text) => {
-                drop(scratch);
-                if !causes.is_empty() {
-                    text += "Timing could still decide an order, so other runs may differ:\n";
-                    text += &causes.render();
-                }
-                files::print(&text)?;
-                Ok(ExitCode::SUCCESS)
-            }
-            Verdict::Finding(mut text) => {
-                if !causes.is_empty() {
-                    text += &format!("\nTiming decided an order:\n{}", causes.render());
-                }
-                let kept = shell_word(scratch.path());
-                files::print(&format!(
-                    "{text}\nThe output and traces are kept in {kept}\n"
-                ))?;
-                let _ = scratch.keep();
-                Ok(ExitCode::FAILURE)
-            }
+        let mut verdict = self.judge(&rig)?;
+        if verdict.outcome == Outcome::Repeats {
+            drop(scratch);
+            self.print(&verdict)?;
+            return Ok(ExitCode::SUCCESS);
+        }
+        verdict.text += &format!(
+            "\nThe output and traces are kept in {}\n",
+            shell_word(scratch.path())
+        );
+        verdict.kept = Some(scratch.path().to_string_lossy().into());
+        self.print(&verdict)?;
+        let _ = scratch.keep();
+        Ok(ExitCode::FAILURE)
+    }
+
+    fn print(&self, verdict: &Verdict) -> Result<()> {
+        match self.json {
+            true => files::print(&(serde_json::to_string(verdict)? + "\n")),
+            false => files::print(&verdict.text),
         }
     }
 
-    fn judge(&self, rig: &Rig, causes: &mut Causes) -> Result<Verdict> {
-        let progress = ProgressBar::new(self.runs.into())
-            .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} runs")?)
-            .with_finish(ProgressFinish::AndClear);
-        progress.tick();
-        let first = rig.run(1, rig.timing(1, false))?;
-        causes.add(&first.evidence.reports);
-        if let Some(text) = self.breakdown(rig, &first)? {
-            return Ok(Verdict::Finding(text));
-        }
-        let mut vary_cores = !self.all_cores;
-        for number in 2..=self.runs {
-            progress.inc(1);
-            let mut trial = rig.run(number, rig.timing(number, vary_cores))?;
-            let finished = trial.ended.status == first.ended.status;
-            if finished && trial.timing.cores.is_some() && trial.threads() != first.threads() {
-                // It seems to count the cores, and only the same threads need repeat.
-                vary_cores = false;
-                fs::remove_dir_all(&trial.directory)?;
-                trial = rig.run(number, rig.timing(number, false))?;
-            }
-            causes.add(&trial.evidence.reports);
-            if let Some(text) = self.breakdown(rig, &trial)? {
-                return Ok(Verdict::Finding(text));
-            }
-            let found = compare::differences([&first, &trial], &self.compare, &self.ignore)?;
-            let silence = first
-                .evidence
-                .silence
-                .as_ref()
-                .or(trial.evidence.silence.as_ref());
-            if !found.is_empty() {
-                let mut text = format!("Not repeatable: {} differs from run 1.\n", trial.label());
-                for (_, difference) in &found {
-                    text += &format!("\n{difference}");
-                }
-                if let Some(silence) = silence {
-                    text += &format!("\n{silence}.\n");
-                } else if causes.is_empty() {
-                    let threaded = first.has_threads() || trial.has_threads();
-                    text += suspects(rig.settings.mode, found[0].0, threaded);
-                }
-                return Ok(Verdict::Finding(text));
-            }
-            if let Some(silence) = silence.filter(|_| !self.ignore.contains(&Aspect::Schedule)) {
-                bail!(
-                    "cannot verify the schedule, since {silence}. --ignore schedule compares \
-                     only what the runs print and return"
-                );
-            }
-            fs::remove_dir_all(&trial.directory)?;
-        }
-        let mut text = self.agreement(&first)?;
-        if !vary_cores && !self.all_cores {
-            text +=
-                "The program started other threads on fewer cores, so every run had them all.\n";
-        }
-        Ok(Verdict::Repeats(text))
-    }
-
-    /// A run that hung, or that the library stopped.
-    fn breakdown(&self, rig: &Rig, trial: &Trial) -> Result<Option<String>> {
-        let what = match trial.ended.status {
-            None => format!(
-                "was still going after {:?}; raise --timeout if it is only slow.\n{}",
-                rig.limit,
-                last_operations(trial)?
-            ),
-            Some(status) if status.code() == Some(FAILURE_STATUS.into()) => {
-                format!("was stopped with status {FAILURE_STATUS}.\n")
-            }
-            Some(_) => return Ok(None),
+    fn judge(&self, rig: &Rig) -> Result<Verdict> {
+        let series = Series {
+            runs: self.runs,
+            ignored: &self.ignore,
+            all_cores: self.all_cores,
+            spans_a_tick: false,
+            progress: &Progress::new()?,
         };
-        let errors = last_errors(trial)?;
-        Ok(Some(format!(
-            "Not verified: {} {what}{errors}",
-            trial.label()
-        )))
+        let mut causes = Causes::default();
+        let ending = series.run(rig, "", &mut causes)?;
+        let (outcome, last, mut text) = match &ending {
+            Ending::Agreed {
+                first,
+                counts_cores,
+            } => (
+                Outcome::Repeats,
+                first,
+                self.agreement(first, *counts_cores)?,
+            ),
+            Ending::Differed { pair, differences } => (
+                Outcome::Varies,
+                &pair[1],
+                disagreement(pair, differences, rig.settings.mode),
+            ),
+            Ending::Broke(trial) => (Outcome::Unverified, trial, breakdown(rig, trial)?),
+        };
+        if !causes.is_empty() {
+            text += match outcome {
+                Outcome::Repeats => {
+                    "Timing could still decide an order, so other runs may differ:\n"
+                }
+                _ => "\nTiming decided an order:\n",
+            };
+            text += &causes.render();
+        }
+        let runs = if outcome == Outcome::Repeats {
+            self.runs
+        } else {
+            last.number
+        };
+        let mut verdict = Verdict::new(outcome, runs, text);
+        verdict.causes = causes.kinds();
+        verdict.add_omissions(last.omissions());
+        if let Ending::Differed { pair, .. } = &ending
+            && !self.no_diagnosis
+            && rig.settings.mode != Mode::Off
+            && pair.iter().all(|trial| trial.evidence.silence.is_none())
+        {
+            let diagnosis = Doctor::new(rig, series, pair).diagnose()?;
+            verdict.add_diagnosis(diagnosis, &self.program.words);
+        }
+        Ok(verdict)
     }
 
-    fn agreement(&self, first: &Trial) -> Result<String> {
+    fn agreement(&self, first: &Trial, counts_cores: bool) -> Result<String> {
         let scheduled: Vec<_> = first.scheduled().collect();
         let turns = counted(scheduled.iter().map(|r| r.turns).sum::<u64>(), "turn");
         let schedule = match scheduled[..] {
@@ -200,34 +175,50 @@ impl Verify {
         if first.ended.left_processes {
             text += "The program left processes running, which were killed and not compared.\n";
         }
+        if counts_cores {
+            text += "The program started other threads on fewer cores, so every run had them all.\n\
+                     --cores N makes it start the same ones on any machine.\n";
+        }
         Ok(text)
     }
 }
 
-/// What is left to blame when the library saw no cause.
-fn suspects(mode: Mode, first_difference: Aspect, threaded: bool) -> &'static str {
-    match (mode, first_difference) {
-        (Mode::Off, _) => "\nPARROT_MODE is off, so nothing was scheduled.\n",
-        (Mode::Serial, _) => {
-            "\nThe program may depend on the time (try --clock logical), its pid, random bytes, \
-             the order\nof its processes, or files that an earlier run left.\n"
-        }
-        (Mode::Parallel, Aspect::Stderr) => {
-            "\nIf the program prints timings there, add --ignore stderr.\n"
-        }
-        (Mode::Parallel, _) if !threaded => {
-            "\nParrot saw no second thread. The program may depend on the time, its pid, \
-             addresses, random\nbytes, the order of its processes, or files that an earlier run \
-             left. Or it starts a program\nthat Parrot cannot see into, such as a static one or \
-             one in Go.\n"
-        }
-        (Mode::Parallel, _) => {
-            "\nParrot saw no outside event. The usual reason is a data race or lock-free code, \
-             which --serial\nmakes repeatable. The program may also depend on the time, its pid, \
-             addresses, random bytes,\nthe order of its processes, or files that an earlier run \
-             left.\n"
-        }
+fn disagreement(pair: &[Trial; 2], differences: &[(Aspect, String)], mode: Mode) -> String {
+    let mut text = format!("Not repeatable: {} differs from run 1.\n", pair[1].label());
+    for (_, difference) in differences {
+        text += &format!("\n{difference}");
     }
+    if let Some(silence) = pair
+        .iter()
+        .find_map(|trial| trial.evidence.silence.as_ref())
+    {
+        text += &format!("\n{silence}.\n");
+    } else if mode == Mode::Off {
+        text += "\nPARROT_MODE is off, so nothing was scheduled.\n";
+    } else if differences[0].0 == Aspect::Stderr {
+        text += "\nIf the program prints timings there, add --ignore stderr.\n";
+    } else if !pair.iter().any(Trial::has_threads) {
+        text +=
+            "\nParrot saw no second thread. It cannot see into a static program or one in Go.\n";
+    }
+    text
+}
+
+/// A run that hung, or that the library stopped.
+fn breakdown(rig: &Rig, trial: &Trial) -> Result<String> {
+    let what = match trial.ended.status {
+        None => format!(
+            "was still going after {:?}; raise --timeout if it is only slow.\n{}",
+            rig.limit,
+            last_operations(trial)?
+        ),
+        Some(_) => format!("was stopped with status {FAILURE_STATUS}.\n"),
+    };
+    Ok(format!(
+        "Not verified: {} {what}{}",
+        trial.label(),
+        last_errors(trial)?
+    ))
 }
 
 /// The end of what a run wrote to standard error.

@@ -54,6 +54,8 @@ impl Outline {
                 causes: Vec::new(),
                 signal: None,
                 uncounted: Vec::new(),
+                unpinned: Vec::new(),
+                first_reads: Vec::new(),
             },
             whole: ending.is_some(),
         })

@@ -7,9 +7,14 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::ValueHint;
-use parrot_formats::settings::{Clock, MAX_TURN_NS, Mode, Pace, Patience, Settings};
+use parrot_formats::settings::{
+    Clock, DEFAULT_TURN_NS, MAX_CORES, MAX_TURN_NS, Mode, Pace, Patience, Pin, Settings,
+};
 
 use crate::files;
+
+/// The cores that `--exact` tells of: enough for a pool to have threads that meet.
+const EXACT_CORES: u32 = 4;
 
 /// The program's command line.
 #[derive(clap::Args)]
@@ -27,6 +32,10 @@ pub struct ProgramArgs {
 /// The settings that decide the order.
 #[derive(clap::Args, Default)]
 pub struct SettingFlags {
+    /// Pin all that can be: --serial, --clock logical, --pace progress, every --pin and --cores 4.
+    /// Random bytes become predictable, so the program must make no keys
+    #[arg(long)]
+    pub exact: bool,
     /// Run one thread at a time, at fixed addresses, so that data races repeat too
     #[arg(long)]
     pub serial: bool,
@@ -53,6 +62,13 @@ pub struct SettingFlags {
     /// [default: turns]
     #[arg(long)]
     pub pace: Option<PaceFlag>,
+    /// Make these inputs the same on every run: random, ids, addresses, cycles. With random, the
+    /// program must make no keys
+    #[arg(long, value_name = "INPUTS", value_delimiter = ',')]
+    pub pin: Vec<Pin>,
+    /// The number of cores that the program is told of [default: the real one]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_CORES)))]
+    pub cores: Option<u32>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -71,6 +87,11 @@ impl SettingFlags {
     /// The environment's settings with the flags on top, paths absolute and hints checked.
     pub fn settings(&self) -> Result<Settings> {
         let mut settings = Settings::parse(|variable| env::var_os(variable))?;
+        if self.exact {
+            make_exact(&mut settings);
+        }
+        settings.pin.extend(&self.pin);
+        settings.cores = self.cores.or(settings.cores);
         if self.serial {
             settings.mode = Mode::Serial;
         }
@@ -104,6 +125,61 @@ impl SettingFlags {
         }
         Ok(settings)
     }
+}
+
+/// What `--exact` stands for.
+pub fn make_exact(settings: &mut Settings) {
+    (settings.mode, settings.clock, settings.pace) = (Mode::Serial, Clock::Logical, Pace::Progress);
+    settings.pin.extend(Pin::ALL);
+    settings.cores.get_or_insert(EXACT_CORES);
+}
+
+/// The flags that give these settings.
+pub fn flags_for(settings: &Settings) -> Vec<OsString> {
+    let mut exact = settings.clone();
+    make_exact(&mut exact);
+    let is_exact = exact == *settings;
+    let mut flags = Vec::new();
+    if is_exact {
+        flags.push("--exact".into());
+    } else if settings.mode == Mode::Serial {
+        flags.push("--serial".into());
+    }
+    if settings.strict {
+        flags.push("--strict".into());
+    }
+    let unless_exact = |is_set: bool, value: &str| (is_set && !is_exact).then(|| value.into());
+    let unless = |value: u64, usual: u64| (value != usual).then(|| value.to_string().into());
+    let implied_cores = if is_exact { EXACT_CORES } else { 0 };
+    let values = [
+        (
+            "--clock",
+            unless_exact(settings.clock == Clock::Logical, "logical"),
+        ),
+        (
+            "--pace",
+            unless_exact(settings.pace == Pace::Progress, "progress"),
+        ),
+        (
+            "--pin",
+            unless_exact(!settings.pin.is_empty(), &Pin::list(&settings.pin)),
+        ),
+        (
+            "--cores",
+            unless(settings.cores.unwrap_or(0).into(), implied_cores.into()),
+        ),
+        ("--seed", unless(settings.seed, 0)),
+        ("--turn-ns", unless(settings.turn_ns, DEFAULT_TURN_NS)),
+        (
+            "--patience",
+            settings.patience.map(|it| it.to_string().into()),
+        ),
+        ("--hints", settings.hints.clone().map(OsString::from)),
+    ];
+    for (flag, value) in values {
+        flags.extend(value.into_iter().flat_map(|value| [flag.into(), value]));
+    }
+    flags
 }
 
 /// Parses a flag's time limit.

@@ -3,9 +3,12 @@
 mod flags;
 pub mod input;
 pub mod library;
+mod namespace;
+mod padding;
 mod preloadable;
 mod private_copy;
 mod program;
+mod relay;
 mod sanitizer;
 pub mod sigpipe;
 pub mod supervise;
@@ -19,9 +22,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use nix::sys::personality::{self, Persona};
-use parrot_formats::settings::{Mode, Settings};
+use parrot_formats::settings::{self, Mode, Pin, Settings};
 
-pub use flags::{ClockFlag, ProgramArgs, SettingFlags, seconds};
+pub use flags::{ClockFlag, ProgramArgs, SettingFlags, flags_for, make_exact, seconds};
 pub use program::CannotStart;
 
 /// A program that has been found, and that the library can be preloaded into.
@@ -49,25 +52,50 @@ impl Launcher {
 
     /// The program under the library, with exactly these settings.
     pub fn command(&self, settings: &Settings) -> Command {
+        self.command_with_layout(settings, settings.mode == Mode::Serial)
+    }
+
+    /// The same. Unless addresses are pinned, `fixed_layout` says whether their randomization is off.
+    pub fn command_with_layout(&self, settings: &Settings, fixed_layout: bool) -> Command {
         let mut command = Command::new(&self.executable);
         command.arg0(&self.words[0]).args(&self.words[1..]);
         command.env("LD_PRELOAD", &self.preload);
-        command.envs(self.sanitizer_options.iter().map(|it| (sanitizer::OPTIONS, it)));
+        command.envs(
+            self.sanitizer_options
+                .iter()
+                .map(|it| (sanitizer::OPTIONS, it)),
+        );
         for (variable, value) in settings.variables() {
             match value {
                 Some(value) => command.env(variable, value),
                 None => command.env_remove(variable),
             };
         }
-        let serial = settings.mode == Mode::Serial;
+        // An exploration knows its processes by their real ids.
+        let pins = |pin| {
+            settings.pin.contains(&pin) && settings.mode != Mode::Off && settings.explore.is_none()
+        };
+        let namespace = pins(Pin::Ids).then(namespace::Plan::probed);
+        match namespace {
+            Some(Ok(_)) => command.env(settings::NAMESPACE, settings::OWN_NAMESPACE),
+            Some(Err(reason)) => command.env(settings::NAMESPACE, reason),
+            None => command.env_remove(settings::NAMESPACE),
+        };
+        if pins(Pin::Addresses) {
+            padding::pad(&mut command, &self.words[0]);
+        }
+        let fixed_layout = fixed_layout || pins(Pin::Addresses);
         let prepare = move || {
             sigpipe::restore();
-            if serial {
+            if fixed_layout {
                 // Some containers forbid this. Only programs that look at addresses then vary.
                 let _ = personality::get()
                     .and_then(|persona| personality::set(persona | Persona::ADDR_NO_RANDOMIZE));
             }
-            Ok(())
+            match namespace {
+                Some(Ok(plan)) => relay::continue_inside(plan),
+                _ => Ok(()),
+            }
         };
         // SAFETY: between fork and exec the closure makes system calls and nothing else.
         unsafe { command.pre_exec(prepare) };

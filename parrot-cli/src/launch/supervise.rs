@@ -74,6 +74,7 @@ impl std::error::Error for Interrupted {}
 
 /// How a supervised program ended.
 pub struct Supervised {
+    /// As the program itself knows it.
     pub pid: u32,
     /// `None` if it was killed at the time limit.
     pub status: Option<ExitStatus>,
@@ -146,6 +147,7 @@ impl Launcher {
         // Orphans become our children, so that we can tell when the last has ended.
         nix::sys::prctl::set_child_subreaper(true)?;
         command.process_group(0);
+        let inner_pid = super::namespace::pid_under(&command);
         let child = self.spawn(command)?;
         let mut group = Group {
             leader: Pid::from_raw(child.id() as i32),
@@ -160,7 +162,7 @@ impl Launcher {
             let elapsed = started.elapsed();
             if group.empty || elapsed >= limit {
                 return Ok(Supervised {
-                    pid: child.id(),
+                    pid: inner_pid.unwrap_or(child.id()),
                     status: group.leader_status,
                     left_processes: !group.empty && group.leader_status.is_some(),
                 });

@@ -28,6 +28,12 @@ impl Causes {
         self.0.is_empty()
     }
 
+    pub fn kinds(&self) -> Vec<Cause> {
+        let mut kinds: Vec<_> = self.0.keys().map(|(kind, _)| *kind).collect();
+        kinds.dedup();
+        kinds
+    }
+
     /// Each cause with its place and its remedy.
     pub fn render(&self) -> String {
         let mut symbolizer = Symbolizer::default();

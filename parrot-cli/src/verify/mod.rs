@@ -1,5 +1,10 @@
-//! The parts of `parrot verify`: making one run, and telling how two differ.
+//! The parts of `parrot verify`: making runs, telling how two differ, and finding out why.
 
 pub mod causes;
 pub mod compare;
+pub mod diagnosis;
+pub mod progress;
+pub mod series;
+pub mod source;
 pub mod trial;
+pub mod verdict;

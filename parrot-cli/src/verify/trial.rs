@@ -4,12 +4,12 @@ use std::fs;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
-use parrot_formats::report::Report;
+use parrot_formats::report::{Omission, Report};
 use parrot_formats::settings::{Mode, Settings};
 
 use crate::evidence::capture::Capture;
@@ -38,15 +38,18 @@ pub struct Trial {
     pub number: u32,
     pub timing: Timing,
     pub ended: Supervised,
+    pub took: Duration,
     pub evidence: Evidence,
     pub directory: PathBuf,
 }
 
 /// What all the runs share.
 pub struct Rig<'a> {
-    pub launcher: Launcher,
+    pub launcher: &'a Launcher,
     pub settings: Settings,
-    pub input: Input,
+    /// Address randomization is off, even if addresses are not pinned.
+    pub fixed_layout: bool,
+    pub input: &'a Input,
     pub limit: Duration,
     /// The files that the program writes.
     pub products: &'a [PathBuf],
@@ -73,12 +76,15 @@ impl Rig<'_> {
         // Every run sees the same paths in its environment.
         let running = self.scratch.join("running");
         fs::create_dir(&running).with_context(|| files::no_scratch("a run"))?;
-        let mut command = self.launcher.command(&Settings {
+        let settings = Settings {
             jitter: timing.jitter,
             report: Some(evidence::prepare(&running)?),
             trace: Some(running.clone()),
             ..self.settings.clone()
-        });
+        };
+        let mut command = self
+            .launcher
+            .command_with_layout(&settings, self.fixed_layout);
         command.stdin(self.input.replay()?);
         let mut output = Capture::to(&running.join("stdout"), "standard output")?;
         let mut errors = Capture::to(&running.join("stderr"), "standard error")?;
@@ -92,7 +98,9 @@ impl Rig<'_> {
             unsafe { command.pre_exec(move || Ok(sched_setaffinity(THIS_PROCESS, &cores)?)) };
         }
         let drain = || Ok(output.drain()? | errors.drain()?);
+        let started = Instant::now();
         let ended = self.launcher.supervise(command, self.limit, drain)?;
+        let took = started.elapsed();
         output.finish()?;
         errors.finish()?;
         let evidence = match self.settings.mode {
@@ -103,6 +111,7 @@ impl Rig<'_> {
             number,
             timing,
             ended,
+            took,
             evidence,
             directory: self.scratch.join(format!("run-{number}")),
         };
@@ -152,6 +161,15 @@ impl Trial {
         self.evidence.has_threads()
     }
 
+    /// What was to be pinned, and was not.
+    pub fn omissions(&self) -> Vec<Omission> {
+        let reports = self.evidence.reports.iter();
+        reports
+            .flat_map(|report| &report.unpinned)
+            .cloned()
+            .collect()
+    }
+
     /// The trace of the process that wrote `report`.
     pub fn trace_of(&self, report: &Report) -> Option<Recording> {
         let traces = recording::traces_in(&self.directory).ok()?;
@@ -174,7 +192,7 @@ impl Trial {
     }
 }
 
-fn available_cores() -> Vec<usize> {
+pub fn available_cores() -> Vec<usize> {
     let allowed = sched_getaffinity(THIS_PROCESS).unwrap_or_default();
     let cores = 0..CpuSet::count();
     cores

@@ -27,6 +27,9 @@ prop_compose! {
         turn_ns in prop_oneof![Just(settings::DEFAULT_TURN_NS), 1..=MAX_TURN_NS],
         (strict, advise, jitter, seed) in any::<(bool, bool, Option<u64>, u64)>(),
         pace in select(&[settings::Pace::Turns, settings::Pace::Progress][..]),
+        pin in proptest::collection::btree_set(select(&settings::Pin::ALL[..]), 0..4),
+        cores in option::of(1..=settings::MAX_CORES),
+        namespace in option::of("[a-z ]{1,12}"),
         patience in option::of(prop_oneof![
             Just(Patience::Never),
             (1..1u64 << 40).prop_map(|micros| Patience::For(Duration::from_micros(micros))),
@@ -35,7 +38,7 @@ prop_compose! {
     ) -> Settings {
         Settings {
             mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
-            explore, patience, seed, pace,
+            explore, patience, seed, pace, pin, cores, namespace,
         }
     }
 }
@@ -53,7 +56,7 @@ proptest! {
     fn a_bad_value_is_refused_by_name(
         variable in select(&[
             settings::MODE, settings::CLOCK, settings::TURN_NS, settings::STRICT, settings::JITTER,
-            settings::PATIENCE,
+            settings::PATIENCE, settings::PIN, settings::CORES,
         ][..]),
         mut bytes in vec(any::<u8>(), 0..12),
     ) {

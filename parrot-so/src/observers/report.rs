@@ -33,6 +33,8 @@ pub fn write(
         causes,
         signal,
         uncounted: crate::progress::uncounted(),
+        unpinned: crate::pinning::unpinned(),
+        first_reads: crate::pinning::reads::all(),
     };
     if let Err(error) = file::append_json(path, &report) {
         let warning = format!("warning: no report in {}: {error}", path.display());

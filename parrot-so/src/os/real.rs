@@ -54,10 +54,17 @@ macro_rules! real {
             /// As for the C function.
             #[inline]
             #[allow(clippy::too_many_arguments, reason = "the C function's signature")]
+            #[allow(dead_code, reason = "a few wrappers call only `linked_from`")]
             pub unsafe fn real($($argument: $type),*) $(-> $result)? {
                 // SAFETY: the declaration gives the function's signature, and the caller vouches
                 // for the arguments.
                 unsafe { std::mem::transmute::<usize, Function>(REAL.address())($($argument),*) }
+            }
+
+            /// Whether this glibc has the function.
+            #[allow(dead_code, reason = "few functions are that new")]
+            pub fn exists() -> bool {
+                REAL.exists()
             }
 
             /// The version that the code at `caller` was linked against.
@@ -93,6 +100,10 @@ impl Real {
         self.address
             .get()
             .map_or_else(|| self.resolve(), NonZeroUsize::get)
+    }
+
+    pub fn exists(&self) -> bool {
+        self.address() != missing as *const () as usize
     }
 
     /// The body that the code at `caller` would have reached. glibc keeps the old behaviour of

@@ -64,6 +64,7 @@ fn build_process() {
     if config.settings.mode != Mode::Off {
         services::begin_process();
         crate::progress::begin_process(config);
+        crate::pinning::begin_process(config);
         let sites = Sites::new(config);
         let observers = Box::leak(Box::new(Observers::new(config, sites)));
         let chooser = |scheduler: &mut Scheduler, first| -> &'static dyn Chooser {

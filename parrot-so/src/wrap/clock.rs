@@ -7,8 +7,10 @@ use libc::{
     CLOCK_MONOTONIC, CLOCK_PROCESS_CPUTIME_ID, CLOCK_REALTIME, clock_t, clockid_t, itimerspec,
     itimerval, time_t, timespec, timeval,
 };
+use parrot_formats::report::Input;
 
 use crate::os::sys::{self, NANOS_PER_SECOND};
+use crate::pinning::reads;
 use crate::services::kernel_timers::{self, TimerId};
 use crate::services::{clocks, timeouts};
 use crate::turns::call::Call;
@@ -34,6 +36,7 @@ pub fn timeval_nanos(time: &timeval) -> u64 {
 /// What the program sees of a clock that really shows `nanos`, in whole `unit`s of nanoseconds.
 #[inline]
 fn reading(call: &Call, clock: clockid_t, nanos: u64, unit: u64) -> u64 {
+    reads::note(call, Input::Clock);
     clocks::note_reading(call, clock, nanos);
     timeouts::read_logical(call, clock).map_or(nanos, |logical| logical / unit * unit)
 }
@@ -97,6 +100,7 @@ wrap!(
     }
 
     fn clock(call: Call) -> clock_t {
+        reads::note(&call, Input::Clock);
         timeouts::read_logical(&call, CLOCK_PROCESS_CPUTIME_ID)
             .map_or_else(|| real(), |nanos| (nanos / 1000) as clock_t)
     }

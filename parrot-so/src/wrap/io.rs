@@ -10,6 +10,7 @@ use super::clock::timeval_nanos;
 use super::{errno, fail, set_errno};
 use crate::os::file::File;
 use crate::os::{sanitizer, sys};
+use crate::pinning::random;
 use crate::services::descriptors::{self, Kind};
 use crate::services::{outside, timeouts};
 use crate::thread::cancellation;
@@ -19,9 +20,9 @@ use crate::turns::call_lock;
 use crate::turns::waiting::Timeout;
 
 wrap_with! {
-    fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { reading(fd, length) }
-    fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { reading(fd, length) }
-    fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { reading(fd, if (1..=libc::UIO_MAXIOV).contains(&count) { usize::MAX } else { 0 }) }
+    fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { reading_into(fd, buffer, length) }
+    fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { reading_into(fd, buffer, length) }
+    fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { reading_parts(fd, parts, count) }
     fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { receiving(fd, flags) }
     fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { receiving(fd, flags) }
     fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, flags) }
@@ -111,6 +112,52 @@ wrap!(
         if written == 8 { 0 } else { -1 }
     }
 );
+
+/// # Safety
+/// `work` must read into `buffer`.
+unsafe fn reading_into(
+    call: &Call,
+    fd: c_int,
+    buffer: *mut c_void,
+    length: usize,
+    work: impl Fn() -> isize,
+) -> isize {
+    if random::is_pinned_device(fd) {
+        // SAFETY: the caller vouches for the buffer.
+        return unsafe { random::replace_result(call, buffer.cast(), work()) };
+    }
+    reading(call, fd, length, work)
+}
+
+/// # Safety
+/// `work` must read into the `count` parts.
+unsafe fn reading_parts(
+    call: &Call,
+    fd: c_int,
+    parts: *const iovec,
+    count: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
+    let is_valid = (1..=libc::UIO_MAXIOV).contains(&count);
+    if !random::is_pinned_device(fd) {
+        return reading(call, fd, if is_valid { usize::MAX } else { 0 }, work);
+    }
+    let total = work();
+    if total > 0 {
+        // SAFETY: the kernel has read the parts, and filled them in order.
+        unsafe {
+            let parts = std::slice::from_raw_parts(parts, count as usize);
+            parts.iter().fold(total, |left, part| {
+                left - random::replace_result(
+                    call,
+                    part.iov_base.cast(),
+                    left.min(part.iov_len as isize),
+                )
+            });
+        }
+    }
+    total
+}
 
 /// A read of `length` bytes, or of none if the kernel will refuse it at once.
 fn reading(call: &Call, fd: c_int, length: usize, work: impl Fn() -> isize) -> isize {

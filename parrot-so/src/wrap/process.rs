@@ -1,5 +1,7 @@
 //! Starting and waiting for other processes, waiting on what they share, and ending this one.
 
+pub(super) mod pinned;
+
 use std::ffi::{c_char, c_int, c_long, c_uint, c_void};
 
 use libc::{CLOCK_REALTIME, pid_t, timespec};
@@ -39,6 +41,7 @@ wrap_before! {
 
 wrap!(
     fn fork(call: Call) -> pid_t {
+        crate::pinning::random::note_fork();
         starting_child(&call, || retriable(&call, || real()))
     }
 

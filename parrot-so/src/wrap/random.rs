@@ -1,5 +1,7 @@
 //! The random number generators whose state is hidden in libc.
 
+mod entropy;
+
 use std::ffi::{c_char, c_double, c_int, c_long, c_uint, c_ushort};
 
 use crate::turns::call::Call;

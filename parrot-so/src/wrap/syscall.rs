@@ -3,9 +3,11 @@
 use std::ffi::{c_int, c_long};
 
 use libc::timespec;
+use parrot_formats::report::Input;
 
 use super::futex::Futex;
-use super::{clock, sandbox};
+use super::{affinity, clock, sandbox};
+use crate::pinning::{self, random, reads};
 use crate::services::{descriptors, exit, retirement};
 
 wrap!(
@@ -41,6 +43,21 @@ wrap!(
                 }
                 result
             }
+            libc::SYS_getrandom => {
+                random::replace_result(&call, a as *mut u8, in_libc() as isize) as c_long
+            }
+            libc::SYS_getpid | libc::SYS_getppid | libc::SYS_gettid => {
+                reads::note(&call, Input::Ids);
+                in_libc()
+            }
+            libc::SYS_sched_getaffinity => match in_libc() {
+                filled @ 1.. => {
+                    let mask = std::slice::from_raw_parts_mut(c as *mut u8, b);
+                    affinity::show_cores(&call, mask).map_or(filled, |filled| filled as c_long)
+                }
+                failure => failure,
+            },
+            libc::SYS_sched_setaffinity if pinning::cores().is_some() => 0,
             libc::SYS_exit if !call.thread.standing.is_solo() => {
                 retirement::retire();
                 in_libc()
