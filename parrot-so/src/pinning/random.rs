@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parrot_formats::settings::{FIRST_PID, OWN_NAMESPACE, Pin, Settings};
 
 use crate::os::sys;
+use crate::setup::sites::Name;
 use crate::thread;
 use crate::turns::call::Call;
 use crate::turns::process::Process;
@@ -85,8 +86,14 @@ pub fn note_fork() {
 
 /// The calling thread's place in the order of births, if the runtime knows the thread.
 pub fn thread_number() -> Option<u32> {
-    let (thread, process) = (thread::current()?, Process::current()?);
-    thread.inside(|| process.with_core(|scheduler, _| scheduler.number(thread.life.id())))
+    static NAME: Name = Name("random");
+    let call = Call::unplaced(thread::current()?, &NAME);
+    let number = || call.with_core(|scheduler, _| scheduler.number(call.thread.life.id()));
+    // In parallel mode a thread runs before its birth has had its turn.
+    number().or_else(|| {
+        (!call.thread.is_inside()).then(|| call.await_turn())?;
+        number()
+    })
 }
 
 /// The next eight bytes of the calling thread's stream.
