@@ -32,6 +32,7 @@ HEADINGS = {
 # Thread pools get one size, whatever the machine.
 POOL_SIZES = {"OMP_NUM_THREADS": "4", "RAYON_NUM_THREADS": "4"}
 DIAGNOSIS_RUNS = 6
+FILLER = 3000
 
 @dataclass(frozen=True)
 class Run:
@@ -103,22 +104,26 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
     cells, threads, right = [], 0, True
     for mode in options.modes:
         launch = [options.parrot, "run", *MODES[mode], "--report", "report", "--"]
-        runs = []
+        runs, is_exact = [], mode == "exact"
         try:
             for number in range(options.runs):
-                jitter = number if number % 2 else None
-                # Only --exact promises to repeat on other cores and in another environment.
-                is_exact = mode == "exact"
+                # A program may copy its environment, so --exact gets the same variables each time.
+                jitter = number if number % 2 or is_exact else None
                 with on_one_core() if is_exact and number % 3 == 2 else nullcontext():
-                    filler = 1000 * (number % 7) * is_exact
-                    runs.append(run([*launch, *command], options.timeout, jitter, filler))
+                    runs.append(run([*launch, *command], options.timeout, jitter))
                 if not program.unsteady and result(runs[-1].output) != expected:
                     raise RunFailed("its output is not the native one")
                 most = max((each["threads"] for each in runs[-1].reports), default=0)
                 if most < 2:
                     raise RunFailed("no thread was reported")
                 threads = max(threads, most)
-            cells.append(describe(runs, mode, command, options))
+            cell = describe(runs, mode, command, options)
+            if is_exact and repeats(runs):
+                larger = run([*launch, *command], options.timeout, 0, FILLER)
+                if not repeats([runs[0], larger]):
+                    what = "order" if larger.output == runs[0].output else "output"
+                    cell += f"; another {what} in a larger environment"
+            cells.append(cell)
         except RunFailed as error:
             cells.append(f"fails: {error}".replace("|", "\\|"))
             right = False
