@@ -23,7 +23,7 @@ use parrot_formats::FAILURE_STATUS;
 
 use crate::launch::supervise::Interrupted;
 
-/// Runs multithreaded programs in the same order every time.
+/// Makes multithreaded programs repeat, and finds the orders in which they fail.
 #[derive(Parser)]
 #[command(name = "parrot", version)]
 struct Cli {

@@ -1,6 +1,14 @@
-"""usage: numeric.py LIBRARY. Prints a result of a numeric library, with no seed set."""
+"""usage: numeric.py LIBRARY. Prints a result of a numeric library."""
 
 import sys
+
+
+def with_blas() -> object:
+    """The only one that sets a seed."""
+    import numpy
+
+    matrix = numpy.random.default_rng(1).random((600, 600), dtype=numpy.float32)
+    return float(numpy.linalg.solve(matrix, matrix[0]).sum())
 
 
 def with_numpy() -> object:

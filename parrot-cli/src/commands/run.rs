@@ -14,7 +14,7 @@ use crate::{files, go};
 /// Enough for a report with a few causes.
 const REPORT_ROOM: i64 = 4096;
 
-/// Run a program with its threads in the same order every time
+/// Run a program with its locks, waits and output in a fixed order
 #[derive(clap::Args)]
 pub struct Run {
     #[command(flatten)]

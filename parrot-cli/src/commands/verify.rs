@@ -197,9 +197,6 @@ fn disagreement(pair: &[Trial; 2], differences: &[(Aspect, String)], mode: Mode)
         text += "\nPARROT_MODE is off, so nothing was scheduled.\n";
     } else if differences[0].0 == Aspect::Stderr {
         text += "\nIf the program prints timings there, add --ignore stderr.\n";
-    } else if !pair.iter().any(Trial::has_threads) {
-        text +=
-            "\nParrot saw no second thread. It cannot see into a static program or one in Go.\n";
     }
     text
 }

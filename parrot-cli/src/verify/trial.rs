@@ -156,11 +156,6 @@ impl Trial {
         counts.sum()
     }
 
-    /// Whether any process started a thread.
-    pub fn has_threads(&self) -> bool {
-        self.evidence.has_threads()
-    }
-
     /// What was to be pinned, and was not.
     pub fn omissions(&self) -> Vec<Omission> {
         let reports = self.evidence.reports.iter();

@@ -131,7 +131,7 @@ impl Verdict {
                     );
                 }
                 self.text += "Look at the files that it reads, those in /proc and those that an \
-                              earlier run left.\n";
+                              earlier run left, and at any\nstatic program that it starts.\n";
             }
             Diagnosis::Vanished => {
                 self.text += "\nThe runs agreed when tried again, so no source is named. Either the \
