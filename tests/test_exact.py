@@ -61,7 +61,8 @@ def test_instructions_are_pinned_in_a_program_at_a_fixed_address():
 
 def test_instructions_are_pinned_before_a_loaded_librarys_constructor():
     command = [build("exact/loader.c"), build("exact/plugin.cpp")]
-    assert len(assert_pinned(command, ["--pin", "cycles,random"])) == 4
+    # With fixed addresses there is no room for stubs above the library.
+    assert len(assert_pinned(command, ["--pin", "cycles,random,addresses"])) == 8
 
 
 @needs_namespaces
@@ -84,6 +85,12 @@ def test_the_programs_of_a_script_get_different_bytes():
 def test_every_count_of_cores_agrees(count):
     assert printed(run(reading("counts"), "parallel", cores=count).succeeded()) == f"{count}\n"
     assert lines([*parrot_run("parallel", "--cores", str(count)), "nproc"]) == [str(count)]
+
+
+def test_the_files_that_list_the_cores_agree():
+    script = "cat /sys/devices/system/cpu/online; sed -n 's/^processor.*: //p' /proc/cpuinfo"
+    command = [*parrot_run("parallel", "--cores", "3"), "sh", "-c", script]
+    assert lines(command) == ["0-2", "0", "1", "2"]
 
 
 def test_without_the_settings_nothing_is_pinned():

@@ -7,8 +7,8 @@ def with_blas() -> object:
     """The only one that sets a seed."""
     import numpy
 
-    matrix = numpy.random.default_rng(1).random((600, 600), dtype=numpy.float32)
-    return float(numpy.linalg.solve(matrix, matrix[0]).sum())
+    vector = numpy.random.default_rng(1).random(1_000_000)
+    return float(vector @ vector)
 
 
 def with_numpy() -> object:

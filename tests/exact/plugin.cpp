@@ -5,6 +5,32 @@
 #include <cstdio>
 #include <random>
 
+// After each rdtsc come bytes that, read as a jump's displacement, point far above the library.
+// The first has padding within reach, and the second has none.
+asm(R"(
+    .text
+near_padding:
+    .cfi_startproc
+    rdtsc
+    movl %eax, %edx
+    addl %r8d, %edx
+    ret
+    .cfi_endproc
+    .fill 8, 1, 0xcc
+far_from_padding:
+    .cfi_startproc
+    .fill 200, 1, 0x90
+    rdtsc
+    movl %eax, %edx
+    xorl %r8d, %eax
+    .fill 200, 1, 0x90
+    movl %edx, %eax
+    ret
+    .cfi_endproc
+)");
+extern "C" [[gnu::visibility("hidden")]] unsigned near_padding(), far_from_padding();
+
 [[gnu::constructor]] static void report() {
-    std::printf("%llu\n%u\n", __rdtsc(), std::random_device()());
+    std::printf("%llu %u\n", __rdtsc(), std::random_device()());
+    std::printf("%u %u\n", near_padding(), far_from_padding());
 }

@@ -1,7 +1,7 @@
 //! Replaces an instruction of two to five bytes with a jump to a stub.
 //!
-//! A breakpoint would kill a thread that blocks signals, and the next instruction cannot move,
-//! since something may jump to it. So the jump's displacement ends in the bytes that follow, as
+//! A breakpoint would kill a thread that blocks signals, and the next instruction is best not
+//! moved, since something may jump to it. So the jump's displacement ends in the bytes that follow, as
 //! they are, and the stub goes wherever that points. Where nothing can be mapped, a short jump
 //! leads to the padding between two functions, and a long one from there.
 
@@ -52,16 +52,23 @@ impl Detours {
         let Some((gap, reach)) = gaps.find_map(|gap| Some((gap, reach(gap)?))) else {
             return false;
         };
-        let below = (1..TRIES * 8).filter_map(|step| (gap / PAGE * PAGE).checked_sub(step << 20));
-        let Some(place) = self.place(below, stub) else {
+        let Some(jump) = self.plain_jump(gap, stub) else {
             return false;
         };
-        let [a, b, c, d] = (place.wrapping_sub(gap + JUMP_BYTES) as u32).to_le_bytes();
         // SAFETY: as above, and nothing runs the gap.
         unsafe {
-            patch::overwrite(gap, &[JUMP, a, b, c, d])
+            patch::overwrite(gap, &jump)
                 && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
         }
+    }
+
+    /// Places the stub within reach of `from`, and gives the jump from there.
+    pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<[u8; JUMP_BYTES]> {
+        const STRIDE: usize = 1 << 20;
+        let below = (1..1 << 10).filter_map(|step| (from / PAGE * PAGE).checked_sub(step * STRIDE));
+        let place = self.place(below, stub)?;
+        let [a, b, c, d] = (place.wrapping_sub(from + JUMP_BYTES) as u32).to_le_bytes();
+        Some([JUMP, a, b, c, d])
     }
 
     /// Places the stub for a jump behind `shift` prefixes, and gives the bytes for the site.

@@ -10,11 +10,12 @@ use parrot_formats::settings::Pin;
 use rustc_hash::FxHashMap;
 
 use super::detour::{Detours, JUMP_BYTES};
-use super::{cycles, is_pinned, random, reads};
+use super::{cycles, is_pinned, moving, random, reads};
 use crate::os::file::File;
 use crate::os::fork::PerProcess;
 use crate::os::lock::Lock;
 use crate::os::modules::{self, Loaded};
+use crate::os::patch;
 use crate::setup::sites::Name;
 use crate::turns::call::Call;
 
@@ -165,11 +166,21 @@ fn divert(
         let gap = in_memory(before.end, after.start.checked_sub(before.end)? as usize)?;
         (gap.len() >= JUMP_BYTES && is_padding(gap)).then(|| gap.as_ptr().addr())
     });
-    let stub = stub(special.kind, start, start + length);
+    // The stub needs it to keep the vector registers.
+    is_x86_feature_detected!("xsave").then_some(())?;
+    let plain = stub(special.kind, start, &[], start + length);
     // SAFETY: the stub sets what the instruction would, and the module has not run yet.
-    let is_diverted = is_x86_feature_detected!("xsave")
-        && unsafe { detours.divert(start..start + length, following, gaps, &stub) };
-    is_diverted.then_some((start, in_file[0]))
+    if unsafe { detours.divert(start..start + length, following, gaps, &plain) } {
+        return Some((start, in_file[0]));
+    }
+    let function = module.functions().find(|it| it.contains(&special.address))?;
+    let next = (special.address - function.start) as usize + length;
+    let code = module.code(function)?;
+    let moved = &code[next..next + moving::movable(code, next, JUMP_BYTES.saturating_sub(length))?];
+    (in_memory(special.address + length as u64, moved.len())? == moved).then_some(())?;
+    let jump = detours.plain_jump(start, &stub(special.kind, start, moved, start + length + moved.len()))?;
+    // SAFETY: as above, and the stub also runs the instructions that the jump covers.
+    unsafe { patch::overwrite(start, &jump) }.then_some((start, in_file[0]))
 }
 
 /// Whether these are the bytes of `int3` and of the long forms of `nop`.
@@ -183,8 +194,8 @@ fn is_padding(gap: &[u8]) -> bool {
 }
 
 /// Code that passes the site to [`keeping_registers`] in a word on the stack, finds the answer in
-/// that word, and goes on at `resume`.
-fn stub(kind: SpecialKind, site: usize, resume: usize) -> Vec<u8> {
+/// that word, runs the `moved` instructions, and goes on at `resume`.
+fn stub(kind: SpecialKind, site: usize, moved: &[u8], resume: usize) -> Vec<u8> {
     /// `lea rsp, [rsp - 136]`: the red zone and the word.
     const MAKE_ROOM: [u8; 8] = [0x48, 0x8d, 0xa4, 0x24, 0x78, 0xff, 0xff, 0xff];
     const FREE_ROOM: [u8; 8] = [0x48, 0x8d, 0xa4, 0x24, 0x88, 0, 0, 0];
@@ -220,6 +231,7 @@ fn stub(kind: SpecialKind, site: usize, resume: usize) -> Vec<u8> {
         &helper,
         &load,
         &FREE_ROOM,
+        moved,
         &JUMP_TO_NEXT_WORD,
         &resume.to_le_bytes(),
     ]

@@ -4,6 +4,7 @@
 mod cycles;
 mod detour;
 pub mod instructions;
+mod moving;
 pub mod random;
 pub mod reads;
 mod stdio;

@@ -1,6 +1,7 @@
 //! The cores that a program believes it has.
 
 mod count;
+mod files;
 
 use std::ffi::c_int;
 
