@@ -119,6 +119,10 @@ static void *count_cycles(void *unused) {
     pthread_sigmask(SIG_BLOCK, &all, NULL);
     uint64_t start = __rdtsc(); // reads cycles
     while (__rdtscp(&core) - start < 100000) {}
+    // Counting moves the end of a loop that polls, and the rdtsc before it must survive that.
+    static const int one = 1;
+    int laps = 100;
+    __asm__ volatile("1: rdtsc; shlq $32, %%rdx; subl (%1), %0; jg 1b" : "+r"(laps) : "r"(&one) : "rax", "rdx", "cc");
     return (void *)start;
 }
 

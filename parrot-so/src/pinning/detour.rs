@@ -31,19 +31,20 @@ pub struct Detours {
 
 impl Detours {
     /// Sends the instruction at `site` to `stub`, which must work at any address. `following` is
-    /// the four bytes after it, and `gaps` the starts of unused room for a jump.
+    /// the four bytes after it if they will stay as they are, and
+    /// `gaps` the starts of unused room for a jump.
     ///
     /// # Safety
     /// The stub must do the instruction's job, and no thread may be running the instruction.
     pub unsafe fn divert(
         &mut self,
         site: Range<usize>,
-        following: [u8; 4],
+        following: Option<[u8; 4]>,
         mut gaps: impl Iterator<Item = usize>,
         stub: &[u8],
     ) -> bool {
         let mut shifts = 0..site.len();
-        if let Some(jump) = shifts.find_map(|it| self.overlapping_jump(&site, it, following, stub))
+        if let Some(jump) = shifts.find_map(|it| self.overlapping_jump(&site, it, following?, stub))
         {
             // SAFETY: the caller vouches for the stub.
             return unsafe { patch::overwrite(site.start, &jump) };
@@ -57,8 +58,7 @@ impl Detours {
         };
         // SAFETY: as above, and nothing runs the gap.
         unsafe {
-            patch::overwrite(gap, &jump)
-                && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
+            patch::overwrite(gap, &jump) && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
         }
     }
 

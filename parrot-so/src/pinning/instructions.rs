@@ -159,7 +159,14 @@ fn divert(
         // A fork's child finds its parent's jumps.
         return matches!(site[0], 0x2e | 0xe9 | 0xeb).then_some((start, in_file[0]));
     }
-    let following = *in_memory(special.address + length as u64, 4)?.first_chunk()?;
+    let function = module
+        .functions()
+        .find(|it| it.contains(&special.address))?;
+    let next = (special.address - function.start) as usize + length;
+    let code = module.code(function)?;
+    let following = in_memory(special.address + length as u64, 4)
+        .and_then(|bytes| bytes.first_chunk().copied())
+        .filter(|_| !moving::may_be_counted(code, next));
     let ends = module.functions().zip(module.functions().skip(1));
     let near = ends.filter(|(before, _)| before.end.abs_diff(special.address) < 256);
     let gaps = near.filter_map(|(before, after)| {
@@ -173,12 +180,12 @@ fn divert(
     if unsafe { detours.divert(start..start + length, following, gaps, &plain) } {
         return Some((start, in_file[0]));
     }
-    let function = module.functions().find(|it| it.contains(&special.address))?;
-    let next = (special.address - function.start) as usize + length;
-    let code = module.code(function)?;
     let moved = &code[next..next + moving::movable(code, next, JUMP_BYTES.saturating_sub(length))?];
     (in_memory(special.address + length as u64, moved.len())? == moved).then_some(())?;
-    let jump = detours.plain_jump(start, &stub(special.kind, start, moved, start + length + moved.len()))?;
+    let jump = detours.plain_jump(
+        start,
+        &stub(special.kind, start, moved, start + length + moved.len()),
+    )?;
     // SAFETY: as above, and the stub also runs the instructions that the jump covers.
     unsafe { patch::overwrite(start, &jump) }.then_some((start, in_file[0]))
 }

@@ -1,4 +1,5 @@
-//! Which instructions after a replaced one may move to its stub, to make room for a jump.
+//! The instructions after a replaced one: whether they may move to its stub, to make room for a
+//! jump, and whether counting may move them.
 
 /// The length of the instructions at `start` in `function` that cover at least `wanted` bytes, if
 /// they do the same anywhere and nothing in the function can jump to them.
@@ -11,6 +12,14 @@ pub fn movable(function: &[u8], start: usize, wanted: usize) -> Option<usize> {
     let mut targets = (0..function.len()).filter_map(|at| jump_target(function, at));
     let is_entered = targets.any(|target| (start..start + length).contains(&target));
     (start + length <= function.len() && !is_entered).then_some(length)
+}
+
+/// Whether the four bytes at `start` may be in a short loop, with room before its end for the jump
+/// by which such a loop is counted.
+pub fn may_be_counted(function: &[u8], start: usize) -> bool {
+    let ends = start + 3..function.len().min(start + 4 + 128);
+    let short = ends.filter(|&at| matches!(function[at], 0x70..=0x7f | 0xeb));
+    { short }.any(|at| jump_target(function, at).is_some_and(|target| target < start + 4))
 }
 
 /// The length of a move, a shift, an arithmetic instruction or a `set` that names no address of code.
@@ -26,7 +35,9 @@ fn plain_length(code: &[u8]) -> Option<usize> {
     let operand = match *code.get(prefix + opcode..)? {
         [0xc0..=0xff, ..] => 1,
         // Relative to the instruction, or with no base.
-        [form, index, ..] if form < 0x40 && (form & 7 == 5 || form & 7 == 4 && index & 7 == 5) => return None,
+        [form, index, ..] if form < 0x40 && (form & 7 == 5 || form & 7 == 4 && index & 7 == 5) => {
+            return None;
+        }
         [form, _, ..] => 1 + usize::from(form & 7 == 4) + [0, 1, 4][usize::from(form >> 6)],
         _ => return None,
     };

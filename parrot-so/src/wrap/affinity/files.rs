@@ -48,7 +48,9 @@ unsafe fn opened_stream(call: Option<Call>, path: *const c_char, stream: *mut FI
 /// # Safety
 /// Unless it is negative, `fd` must have been opened from `path`.
 unsafe fn opened(call: Option<Call>, path: *const c_char, fd: c_int) -> c_int {
-    let Some(call) = call.filter(|_| fd >= 0) else { return fd };
+    let Some(call) = call.filter(|_| fd >= 0) else {
+        return fd;
+    };
     // SAFETY: the kernel has just read the path.
     let path = unsafe { CStr::from_ptr(path) }.to_bytes();
     let is_range = RANGES.contains(&path);
@@ -56,7 +58,11 @@ unsafe fn opened(call: Option<Call>, path: *const c_char, fd: c_int) -> c_int {
         && let Some(count) = count::told(Some(call))
     {
         call.thread.inside(|| {
-            let text = if is_range { Some(range(count)) } else { cpuinfo(count) };
+            let text = if is_range {
+                Some(range(count))
+            } else {
+                cpuinfo(count)
+            };
             text.inspect(|text| put_behind(fd, text));
         });
     }
@@ -79,7 +85,9 @@ fn cpuinfo(count: u32) -> Option<String> {
         for line in first.lines() {
             let name = line.split(':').next().unwrap_or_default();
             let _ = match name.trim_end() {
-                "processor" | "core id" | "apicid" | "initial apicid" => writeln!(text, "{name}: {core}"),
+                "processor" | "core id" | "apicid" | "initial apicid" => {
+                    writeln!(text, "{name}: {core}")
+                }
                 "siblings" | "cpu cores" => writeln!(text, "{name}: {count}"),
                 _ => writeln!(text, "{line}"),
             };
@@ -99,7 +107,12 @@ fn put_behind(fd: c_int, text: &str) {
         if file::write_all(memory, text.as_bytes()).is_ok() {
             let closes = syscall!(SYS_fcntl, fd, libc::F_GETFD) == libc::FD_CLOEXEC as isize;
             syscall!(SYS_lseek, memory, 0, libc::SEEK_SET);
-            syscall!(SYS_dup3, memory, fd, if closes { libc::O_CLOEXEC } else { 0 });
+            syscall!(
+                SYS_dup3,
+                memory,
+                fd,
+                if closes { libc::O_CLOEXEC } else { 0 }
+            );
         }
         syscall!(SYS_close, memory);
     }
