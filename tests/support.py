@@ -46,7 +46,9 @@ def build(source: str | Path, *flags: str, compiler: str = "") -> Path:
     """Compiles a file under tests/, adding the flags on its `// build:` line."""
     path = TESTS / source
     name = "-".join(path.relative_to(TESTS).with_suffix("").parts)
-    binary = PROGRAMS / (name + re.sub(r"[^\w-]+", "_", "".join(flags) + compiler)[-120:])
+    binary = PROGRAMS / (
+        name + re.sub(r"[^\w-]+", "_", "".join(flags) + compiler)[-120:]
+    )
     headers = [header for folder in INCLUDES for header in folder.glob("*.h")]
     newest = max(file.stat().st_mtime for file in [path, *headers])
     if not binary.exists() or binary.stat().st_mtime < newest:

@@ -46,7 +46,9 @@ def logging_output(log, command):
 def test_a_program_with_no_section_has_the_one_schedule_of_parrot_run(clock, tmp_path):
     for seed in range(amount(12, 200)):
         log, command = tmp_path / str(seed), case("random_program.c", "seed", seed)
-        summary = passes(logging_output(log, command), "--clock", clock, *PAST_LIVELOCKS)
+        summary = passes(
+            logging_output(log, command), "--clock", clock, *PAST_LIVELOCKS
+        )
         assert (summary["schedules"], summary["exhaustive"]) == (1, True)
         ordinary = parrot("run", "--clock", clock, "--", *command).succeeded()
         assert distinct_lines(log) == set(printed(ordinary).splitlines()), seed
@@ -167,7 +169,9 @@ def test_a_deadlock_in_a_raw_system_call_is_placed():
 
 
 def test_a_thread_that_spins_with_no_call_is_a_hang():
-    finding = explore(known("spins"), "--all", "--calls-only", "--timeout", 0.3)["finding"]
+    finding = explore(known("spins"), "--all", "--calls-only", "--timeout", 0.3)[
+        "finding"
+    ]
     assert finding["kind"] == "hang" and "sched_yield" in finding["remedy"]
 
 

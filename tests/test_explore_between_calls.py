@@ -43,12 +43,17 @@ def test_a_spin_on_a_flag_is_a_wait():
 
 
 def test_a_long_loop_of_atomics_stays_under_the_step_limit():
-    assert not passes([build(SOURCE), "long"], "--all", "--max-schedules", 1)["exhaustive"]
+    assert not passes([build(SOURCE), "long"], "--all", "--max-schedules", 1)[
+        "exhaustive"
+    ]
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_the_story_of_a_race_names_both_lines_and_the_variable(compiler, tmp_path):
-    program, saved = build(SOURCE, "-fsanitize=thread", compiler=compiler), tmp_path / "saved"
+    program, saved = (
+        build(SOURCE, "-fsanitize=thread", compiler=compiler),
+        tmp_path / "saved",
+    )
     finding = explore([program, "race"], "--all", "-o", saved)["finding"]
     assert finding["kind"] == "assertion"
     assert {"write of low", "read of low"} <= set(told(finding))

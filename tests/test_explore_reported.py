@@ -18,8 +18,15 @@ def program(source, *, fixed=False):
 
 def test_it_is_found_and_replays(source, tmp_path):
     saved = tmp_path / "saved"
-    finding = explore([program(source)], "--all", "--max-schedules", 5000, "-o", saved)["finding"]
-    assert finding and finding["kind"] in {"assertion", "crash", "deadlock", "destroyed"}
+    finding = explore([program(source)], "--all", "--max-schedules", 5000, "-o", saved)[
+        "finding"
+    ]
+    assert finding and finding["kind"] in {
+        "assertion",
+        "crash",
+        "deadlock",
+        "destroyed",
+    }
     for _ in range(amount(2, 100)):
         result = parrot("replay", saved, "--", program(source))
         assert result.status == 1, result.stderr

@@ -18,7 +18,9 @@ def test_a_search_that_a_random_run_refutes_is_not_exhaustive():
     assert (summary["stopped"], summary["exhaustive"]) == ("done", False)
     assert "outside their locks" in summary["covered"]
     assert "--reduction off" in summary["next"]
-    summary = passes([build(UNSEEN), "may_meet"], "--all", "--calls-only", "--reduction", "off")
+    summary = passes(
+        [build(UNSEEN), "may_meet"], "--all", "--calls-only", "--reduction", "off"
+    )
     assert (summary["exhaustive"], summary["reduced"]) == (True, False)
 
 

@@ -11,11 +11,14 @@ def test_timestamps_vary_natively():
 
 @pytest.mark.parametrize("kind", range(3))
 def test_the_clock_reaches_a_kernel_timer(kind, mode):
-    run(case("logical_clock.c", "kernel_timer", kind), mode, clock="logical").succeeded()
+    run(
+        case("logical_clock.c", "kernel_timer", kind), mode, clock="logical"
+    ).succeeded()
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in cases("programs/logical_clock.c") if name != "kernel_timer"]
+    "name",
+    [name for name in cases("programs/logical_clock.c") if name != "kernel_timer"],
 )
 def test_ends_and_repeats(name, mode):
     command = case("logical_clock.c", name)

@@ -26,7 +26,12 @@ def sanitizer(request):
 
 @pytest.fixture
 def program(compiler, sanitizer):
-    flags = ["-O0", "-gdwarf-4", f"-fsanitize={sanitizer}", "-Wno-unknown-warning-option"]
+    flags = [
+        "-O0",
+        "-gdwarf-4",
+        f"-fsanitize={sanitizer}",
+        "-Wno-unknown-warning-option",
+    ]
     return build(SOURCE, *flags, compiler=compiler)
 
 

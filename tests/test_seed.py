@@ -30,4 +30,6 @@ def test_a_seeded_order_repeats(mode):
 
 def test_the_flag_reaches_the_processes_of_a_suite():
     result = parrot("run", "--seed", 5, "--", "sh", "-c", '"$0"; "$0"', build(SOURCE))
-    assert result.succeeded().stdout == 2 * run([build(SOURCE)], "parallel", seed=5).stdout
+    assert (
+        result.succeeded().stdout == 2 * run([build(SOURCE)], "parallel", seed=5).stdout
+    )

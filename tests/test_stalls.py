@@ -1,7 +1,16 @@
 """A thread that waits unseen is set aside and named. One that computes is left alone."""
 
 import pytest
-from support import PARROT_FAILURE, Process, artifact, case, line_of, one_core, run, wait_until
+from support import (
+    PARROT_FAILURE,
+    Process,
+    artifact,
+    case,
+    line_of,
+    one_core,
+    run,
+    wait_until,
+)
 
 SOURCE = "programs/stalls.c"
 SPINS = [

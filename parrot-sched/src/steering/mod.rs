@@ -266,9 +266,9 @@ impl Steering {
     fn sweep(&mut self, scheduler: &mut Scheduler) {
         for slot in live_slots(scheduler) {
             let (id, place) = (scheduler.threads[slot].id, scheduler.threads[slot].place);
-            let is_newborn = self.meet(scheduler, slot);
+            let is_new = self.meet(scheduler, slot);
             let steered = &mut self.threads[slot as usize];
-            let wake = if is_newborn && self.space == Space::All {
+            let wake = if is_new && self.space == Space::All {
                 Some(Wake {
                     timed: false,
                     name: "start",
