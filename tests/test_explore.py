@@ -100,7 +100,11 @@ def test_shards_divide_a_search_and_lose_nothing(tmp_path):
     logs = [tmp_path / name for name in "12"]
     for log in logs:
         summary = passes(
-            known("letters", 2, 5, log), "--all", "--shard", f"{log.name}/2"
+            known("letters", 2, 5, log),
+            "--all",
+            "--calls-only",
+            "--shard",
+            f"{log.name}/2",
         )
         assert summary["exhaustive"] and summary["schedules"] < math.comb(10, 5)
     assert len(set.union(*map(distinct_lines, logs))) == math.comb(10, 5)

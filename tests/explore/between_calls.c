@@ -1,5 +1,4 @@
 // Bugs and waits that lie between library calls. The first argument names one.
-#define _GNU_SOURCE
 #include <assert.h>
 #include <pthread.h>
 #include <signal.h>

@@ -231,9 +231,7 @@ impl Explore {
         } else {
             let has_hooks = runner.channel().header().has_hooks.load(Relaxed) != 0;
             if has_hooks && tally.catch.is_none() {
-                let _ = rig
-                    .racing
-                    .set(racing::find(&mut runner, rules, &|| limits.is_over())?);
+                let _ = rig.racing.set(racing::find(&mut runner, rules, limits)?);
             }
             let search = Search::new(rig, &criteria, limits, self.strategy(rules), tally);
             (tally, coverage) = search.run(&mut runner, self.jobs.into())?;

@@ -215,7 +215,17 @@ impl Memory {
             Call::Retry => return self.places[thread] -= 2,
             _ => {}
         }
-        if call != Call::Unlock(FLAG) {
+        // With fine steps the process may end just after one of these, which the oracle leaves out.
+        let releases = matches!(
+            call,
+            Call::Unlock(_)
+                | Call::RwUnlock
+                | Call::Signal(_)
+                | Call::Broadcast(_)
+                | Call::SemPost
+                | Call::Spawn(_)
+        );
+        if call != Call::Unlock(FLAG) && !(releases && program.is_fine()) {
             seen.push(succeeded.into());
         }
         self.places[thread] += 1 + if succeeded { 0 } else { skip };
