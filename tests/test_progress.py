@@ -1,11 +1,10 @@
 """At the pace of progress, a thread's place in the order follows the code that it has run."""
 
 import re
-import shutil
 
 import pytest
 from determinism import assert_repeats, assert_varies
-from support import artifact, build, run
+from support import artifact, build, cases, run
 
 SOURCE = "programs/progress.cpp"
 PLUGIN = "programs/progress_plugin.c"
@@ -64,8 +63,6 @@ def test_a_library_that_cannot_be_read_is_named_and_still_runs():
 
 
 def test_the_order_is_the_same_under_gdb():
-    if not shutil.which("gdb"):
-        pytest.skip("gdb is not installed")
     expected = run(command("uneven"), "parallel", **PACE)
     from_outside = {"env": {"LD_PRELOAD": ""}}
     script = [
@@ -114,3 +111,13 @@ def test_ticks_leave_the_program_as_it_was(name, mode):
     result = run(command(name, flags=["-O2"]), mode, **PACE).succeeded()
     assert (result.stdout, result.stderr) == (b"ok\n", "")
     assert result.causes <= ({"signal"} if name == "profiler" else set())
+
+
+@pytest.mark.parametrize(
+    "source", ["cancel.c", "child.c", "openmp.c", "signal_handler.c", "thread.c"]
+)
+def test_the_wrappers_hold_at_this_pace(source, mode):
+    path = f"wrappers/{source}"
+    for name in cases(path):
+        result = run([build(path), name], mode, **PACE).succeeded()
+        assert (result.stdout, result.stderr) == (b"ok\n", ""), name

@@ -26,6 +26,12 @@ fn print_each(module: &Module) {
         let (weight, live) = (branch.weight, branch.flags_are_live);
         println!("{end:x} after {kind:?} {target:x} weight={weight} live={live}");
     }
+    for detour in module.detours() {
+        println!(
+            "{:x} detour {} waits={}",
+            detour.address, detour.length, detour.only_waits
+        );
+    }
 }
 
 fn print_totals(path: &str, module: &Module) {
@@ -37,13 +43,14 @@ fn print_totals(path: &str, module: &Module) {
     let live = branches.list.iter().filter(|b| b.flags_are_live).count();
     println!(
         "{path}: {} functions, {} skipped; {} atomics, {} waits, {} specials in {stops_time:.1?}; \
-         {} branches, {live} with live flags, in {branches_time:.1?}",
+         {} branches, {live} with live flags, in {branches_time:.1?}; {} detours",
         module.functions().len(),
         branches.skipped_functions,
         stops.atomics.len(),
         stops.wait_loops.len(),
         stops.specials.len(),
         branches.list.len(),
+        module.detours().len(),
     );
 }
 

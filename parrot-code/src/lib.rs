@@ -1,8 +1,8 @@
 //! Reads the machine code of an x86-64 ELF module, and lists the instructions worth patching.
 //!
 //! [`Module::parse`] takes the bytes of a file. [`Module::stops`] then lists the places for
-//! breakpoints, and [`Module::branches`] those at which progress can be counted. Every address is
-//! the file's own: add the module's load bias to find it in a process.
+//! breakpoints, and [`Module::branches`] and [`Module::detours`] those at which progress can be
+//! counted. Every address is the file's own: add the module's load bias to find it in a process.
 //!
 //! Only the functions of `.eh_frame` are read. One that does not decode from its first byte to
 //! exactly its last may hold data, so it is skipped.

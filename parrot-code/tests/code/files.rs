@@ -112,6 +112,13 @@ fn what_a_damaged_file_lists_is_in_its_code() {
         for branch in module.branches().list {
             assert!(module.code(branch.displacement_at..branch.end()).is_some());
         }
+        for detour in module.detours() {
+            assert!(
+                module
+                    .code(detour.address..detour.address + u64::from(detour.length))
+                    .is_some()
+            );
+        }
     }
     assert!(listed > 1000);
 }

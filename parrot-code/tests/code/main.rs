@@ -2,6 +2,7 @@
 
 mod atomics;
 mod branches;
+mod detours;
 mod files;
 mod image;
 mod waits;

@@ -1,7 +1,7 @@
 //! What requests cost.
 
-use parrot_sched::Cost;
-use parrot_sched::pricing::{Hint, Pace, Sequel};
+use parrot_sched::pricing::{Hint, Pace, Pacer, Sequel, Stride, Work};
+use parrot_sched::{Cost, Site};
 
 const TURN: u64 = 3000;
 const NO_DEBT: Cost = Cost::KEEP_TURN;
@@ -83,4 +83,65 @@ fn long_work_ends_leases_and_wild_hints_are_bounded() {
             nanos: 250_000_000
         }
     );
+}
+
+/// Runs `units` of code after a call at `site`. Gives the call's stride, then those of the ticks.
+fn stretch(pacer: &mut Pacer, site: u32, mut units: u64) -> Vec<Stride> {
+    let mut strides = vec![pacer.call(Site(site), Sequel::default())];
+    loop {
+        let run = units.min(strides[strides.len() - 1].allowance);
+        pacer.count(Work {
+            units: run,
+            leased_locks: 0,
+        });
+        units -= run;
+        if units == 0 {
+            return strides;
+        }
+        strides.push(pacer.tick());
+    }
+}
+
+#[test]
+fn a_clock_follows_the_count_with_few_ticks() {
+    for units in [1_000_000, 1_000_000_000] {
+        let strides = stretch(&mut Pacer::new(false, TURN), 1, units);
+        let paid: u64 = strides.iter().map(|it| it.cost.weight).sum();
+        assert!((units..units + units / 7).contains(&paid), "{paid}");
+        assert!(strides.len() < 100);
+        assert!(strides[1..].iter().all(|tick| tick.ends_leases));
+    }
+}
+
+#[test]
+fn only_a_steady_site_pays_in_advance() {
+    let ticks = |lengths: [u64; 3]| {
+        let pacer = &mut Pacer::new(false, TURN);
+        lengths.map(|units| stretch(pacer, 1, units).len() - 1)[2]
+    };
+    assert_eq!(ticks([1_000_000, 1_100_000, 1_200_000]), 0);
+    assert!(ticks([400_000, 1_100_000, 1_200_000]) > 10);
+}
+
+#[test]
+fn one_long_item_ends_the_batching() {
+    let mut pacer = Pacer::new(false, TURN);
+    let mut is_hot_after = |units| {
+        stretch(&mut pacer, 1, units);
+        pacer.note_lock();
+        pacer.is_hot()
+    };
+    let tiny: Vec<_> = (0..20).map(|_| is_hot_after(10)).collect();
+    assert!(!tiny[0] && tiny[19]);
+    assert!(!is_hot_after(100_000));
+}
+
+#[test]
+fn a_serial_tick_always_passes_the_turn() {
+    let strides = stretch(&mut Pacer::new(true, TURN), 1, 10_000_000);
+    assert!(strides.len() > 2);
+    for tick in &strides[1..] {
+        assert!(tick.cost.weight >= tick.allowance);
+        assert_eq!(tick.allowance, strides[0].allowance);
+    }
 }

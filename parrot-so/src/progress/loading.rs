@@ -18,7 +18,7 @@ pub fn before_birth(call: &Call, was_solo: bool) {
         }
         if was_solo || thread.odometer.loading().is_some() {
             let is_alone = was_solo && call.with_core(|scheduler, _| scheduler.live_threads() == 1);
-            gate::on_own_stack(thread, &mut || modules::patch_new(config, is_alone));
+            gate::on_own_stack(thread, &mut || modules::patch_new(thread, config, is_alone));
         }
     });
 }
@@ -47,7 +47,7 @@ pub fn before_dlsym() {
 pub fn catch_up(thread: &Thread, sp: usize) {
     match Process::current().filter(|_| !is_in_loader(thread, sp)) {
         Some(process) => {
-            modules::patch_new(process.config, false);
+            modules::patch_new(thread, process.config, false);
             thread.odometer.end_loading();
         }
         None => thread.odometer.allow(0),

@@ -12,8 +12,9 @@ use parrot_formats::report::Omission;
 use super::patching::{Patched, Plan};
 use super::{gate, stubs};
 use crate::os::modules::{self, Loaded};
-use crate::os::{file, sanitizer};
+use crate::os::{file, sanitizer, sys, tls};
 use crate::setup::config::Config;
+use crate::thread::Thread;
 
 /// Libraries whose paths depend on timing or on the processor more than on the program, or that
 /// hold locks of their own where the runtime cannot see.
@@ -100,8 +101,8 @@ fn is_counted(module: &Loaded) -> bool {
 }
 
 /// Patches every module that has not been. The thread must be inside the runtime.
-pub fn patch_new(config: &Config, is_alone: bool) {
-    let new: Vec<_> = modules::while_none_is_unloaded(|loaded| {
+pub fn patch_new(thread: &Thread, config: &Config, is_alone: bool) {
+    let new: Vec<_> = holding_loader(thread, |loaded| {
         forget_unloaded(loaded);
         let new = loaded.iter().filter(|it| is_counted(it) && is_new(it));
         new.map(|it| Identity {
@@ -117,7 +118,7 @@ pub fn patch_new(config: &Config, is_alone: bool) {
         };
         // Decoding takes long, so the loader is not held meanwhile.
         let plan = Plan::read(path, config.serial, is_alone || config.serial);
-        modules::while_none_is_unloaded(|loaded| {
+        holding_loader(thread, |loaded| {
             if let Some(module) = loaded.iter().find(|it| identity.is(it) && is_new(it)) {
                 // SAFETY: the module stays loaded, and the plan knows whether other threads run.
                 let outcome = check(module)
@@ -133,6 +134,23 @@ pub fn patch_new(config: &Config, is_alone: bool) {
             }
         });
     }
+}
+
+/// Another thread may be waiting for its turn in a callback of `dl_iterate_phdr`, with the loader's
+/// lock held. So the wait for that lock is a stall like any other.
+fn holding_loader<R>(thread: &Thread, work: impl FnOnce(&[Loaded]) -> R) -> R {
+    sys::without_signals(|| {
+        // If the program interposes on that function, a tick there would find its stack in use.
+        let countdown = tls::countdown();
+        tls::set_countdown(i64::MAX);
+        thread.expose_wait();
+        let result = modules::while_none_is_unloaded(|loaded| {
+            thread.enter();
+            work(loaded)
+        });
+        tls::set_countdown(countdown);
+        result
+    })
 }
 
 fn check(module: &Loaded) -> Result<(), String> {

@@ -168,6 +168,11 @@ impl Thread {
         self.signals.deliver_deferred();
     }
 
+    /// Lets a watcher set the thread aside until it next enters. Its signals must be blocked.
+    pub fn expose_wait(&self) {
+        self.inside.store(false, Relaxed);
+    }
+
     /// Runs `work` inside the runtime, whether or not the thread is there already.
     #[inline(always)]
     pub fn inside<R>(&self, work: impl FnOnce() -> R) -> R {
