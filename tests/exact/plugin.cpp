@@ -6,8 +6,9 @@
 #include <random>
 
 // After each rdtsc come bytes that, read as a jump's displacement, point far above the library.
-// The first has padding within reach, and the second has none.
+// The first has padding within reach. The second has none, so what follows it has to move.
 asm(R"(
+    .lcomm latest, 4
     .text
 near_padding:
     .cfi_startproc
@@ -22,9 +23,9 @@ far_from_padding:
     .fill 200, 1, 0x90
     rdtsc
     movl %eax, %edx
-    xorl %r8d, %eax
+    xorl %edx, latest(%rip)
     .fill 200, 1, 0x90
-    movl %edx, %eax
+    movl latest(%rip), %eax
     ret
     .cfi_endproc
 )");

@@ -53,7 +53,7 @@ impl Detours {
         let Some((gap, reach)) = gaps.find_map(|gap| Some((gap, reach(gap)?))) else {
             return false;
         };
-        let Some(jump) = self.plain_jump(gap, stub) else {
+        let Some((jump, _)) = self.plain_jump(gap, stub) else {
             return false;
         };
         // SAFETY: as above, and nothing runs the gap.
@@ -62,13 +62,13 @@ impl Detours {
         }
     }
 
-    /// Places the stub within reach of `from`, and gives the jump from there.
-    pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<[u8; JUMP_BYTES]> {
+    /// Places the stub within reach of `from`, and gives the jump from there and the place.
+    pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<([u8; JUMP_BYTES], usize)> {
         const STRIDE: usize = 1 << 20;
         let below = (1..1 << 10).filter_map(|step| (from / PAGE * PAGE).checked_sub(step * STRIDE));
         let place = self.place(below, stub)?;
         let [a, b, c, d] = (place.wrapping_sub(from + JUMP_BYTES) as u32).to_le_bytes();
-        Some([JUMP, a, b, c, d])
+        Some(([JUMP, a, b, c, d], place))
     }
 
     /// Places the stub for a jump behind `shift` prefixes, and gives the bytes for the site.

@@ -10,7 +10,8 @@ use parrot_formats::settings::Pin;
 use rustc_hash::FxHashMap;
 
 use super::detour::{Detours, JUMP_BYTES};
-use super::{cycles, is_pinned, moving, random, reads};
+use super::moving::{self, Movable};
+use super::{cycles, is_pinned, random, reads};
 use crate::os::file::File;
 use crate::os::fork::PerProcess;
 use crate::os::lock::Lock;
@@ -21,6 +22,8 @@ use crate::turns::call::Call;
 
 /// Set in the address that a stub passes on, if its instruction gives random bytes.
 const IS_RANDOM: u64 = 1 << 63;
+/// The length of the jump with which a stub ends.
+const RETURN_BYTES: usize = 14;
 
 #[derive(Default)]
 struct Work {
@@ -180,14 +183,16 @@ fn divert(
     if unsafe { detours.divert(start..start + length, following, gaps, &plain) } {
         return Some((start, in_file[0]));
     }
-    let moved = &code[next..next + moving::movable(code, next, JUMP_BYTES.saturating_sub(length))?];
-    (in_memory(special.address + length as u64, moved.len())? == moved).then_some(())?;
-    let jump = detours.plain_jump(
-        start,
-        &stub(special.kind, start, moved, start + length + moved.len()),
-    )?;
+    let movable = Movable::at(code, next, JUMP_BYTES.saturating_sub(length))?;
+    let (from, size) = (start + length, movable.code.len());
+    (in_memory(special.address + length as u64, size)? == movable.code).then_some(())?;
+    let longer = stub(special.kind, start, movable.code, from + size);
+    let (jump, place) = detours.plain_jump(start, &longer)?;
+    let to = place + longer.len() - RETURN_BYTES - size;
+    let moved = movable.moved(from, to)?;
     // SAFETY: as above, and the stub also runs the instructions that the jump covers.
-    unsafe { patch::overwrite(start, &jump) }.then_some((start, in_file[0]))
+    let is_diverted = unsafe { patch::overwrite(to, &moved) && patch::overwrite(start, &jump) };
+    is_diverted.then_some((start, in_file[0]))
 }
 
 /// Whether these are the bytes of `int3` and of the long forms of `nop`.
