@@ -34,13 +34,16 @@ POOL_SIZES = {"OMP_NUM_THREADS": "4", "RAYON_NUM_THREADS": "4"}
 DIAGNOSIS_RUNS = 6
 FILLER = 3000
 
+
 @dataclass(frozen=True)
 class Run:
     output: bytes
     reports: list[dict[str, Any]]
 
 
-def run(command: Command, timeout: float, jitter: int | None = None, filler: int = 0) -> Run:
+def run(
+    command: Command, timeout: float, jitter: int | None = None, filler: int = 0
+) -> Run:
     """Runs in an empty folder, where `parrot run` is told to leave its report."""
     # The environment is input too, so it keeps its size when there are no delays.
     variable = "UNUSED_FILLER" if jitter is None else "PARROT_JITTER"
@@ -79,7 +82,9 @@ def repeats(runs: list[Run]) -> bool:
     return len(orders) == 1
 
 
-def describe(runs: list[Run], mode: str, command: Command, options: argparse.Namespace) -> str:
+def describe(
+    runs: list[Run], mode: str, command: Command, options: argparse.Namespace
+) -> str:
     reports = [report for each in runs for report in each.reports]
     causes = sorted({cause["kind"] for report in reports for cause in report["causes"]})
     if causes:

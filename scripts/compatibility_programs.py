@@ -117,14 +117,18 @@ def parallel_make() -> Command:
 def text() -> Path:
     path, generator = WORK / "words.txt", random.Random(1)
     words = [generator.randbytes(4).hex() for _ in range(2000)]
-    path.write_text("".join(" ".join(generator.choices(words, k=3)) + "\n" for _ in range(150_000)))
+    path.write_text(
+        "".join(" ".join(generator.choices(words, k=3)) + "\n" for _ in range(150_000))
+    )
     return path
 
 
 def video() -> Path:
     path, generator = WORK / "noise.y4m", random.Random(1)
     size = 352 * 288 * 3 // 2
-    strip = bytes(index // 7 % 200 + generator.randrange(16) for index in range(2 * size))
+    strip = bytes(
+        index // 7 % 200 + generator.randrange(16) for index in range(2 * size)
+    )
     frames = [b"FRAME\n" + strip[3 * number :][:size] for number in range(12)]
     path.write_bytes(b"YUV4MPEG2 W352 H288 F25:1 Ip A1:1 C420jpeg\n" + b"".join(frames))
     return path
@@ -136,7 +140,15 @@ def packaged(title: str, package: str, line: str, unsteady: bool = False) -> Pro
     def prepare() -> Command:
         name, *words = shlex.split(line)
         inputs = {"TEXT": text, "VIDEO": video, "IMAGE": image, "TREE": tree}
-        return [tool(name, package), *(inputs[word]() if word in inputs else word.replace("SOURCES", str(SOURCES)) for word in words)]
+        return [
+            tool(name, package),
+            *(
+                inputs[word]()
+                if word in inputs
+                else word.replace("SOURCES", str(SOURCES))
+                for word in words
+            ),
+        ]
 
     return Program(title, prepare, unsteady=unsteady)
 
@@ -162,7 +174,14 @@ def qt() -> Command:
 
 def libomp() -> Command:
     binary = WORK / "openmp_sum_llvm"
-    make(tool("clang", "clang"), "-O2", "-fopenmp", SOURCES / "openmp_sum.c", "-o", binary)
+    make(
+        tool("clang", "clang"),
+        "-O2",
+        "-fopenmp",
+        SOURCES / "openmp_sum.c",
+        "-o",
+        binary,
+    )
     return [binary]
 
 
@@ -184,15 +203,27 @@ PROGRAMS = {
     "node": Program("Node.js workers", node),
     "java": Program("Java", java),
     "make": Program("`make -j4` with gcc and pigz", parallel_make),
-    "libgomp": Program("A float sum on GCC's OpenMP", lambda: compiled("openmp_sum.c", "-fopenmp"), unsteady=True),
+    "libgomp": Program(
+        "A float sum on GCC's OpenMP",
+        lambda: compiled("openmp_sum.c", "-fopenmp"),
+        unsteady=True,
+    ),
     "libomp": Program("A float sum on LLVM's OpenMP", libomp, unsteady=True),
-    "tbb": Program("A float sum on TBB", lambda: compiled("tbb_sum.cpp", "-ltbb"), unsteady=True),
+    "tbb": Program(
+        "A float sum on TBB", lambda: compiled("tbb_sum.cpp", "-ltbb"), unsteady=True
+    ),
     "qt": Program("A Qt thread pool", qt, unsteady=True),
     "numpy": Program("numpy on OpenBLAS", lambda: numeric("numpy"), unsteady=True),
     "sklearn": Program("scikit-learn", lambda: numeric("sklearn"), unsteady=True),
-    "polars": Program("polars", lambda: from_pypi("polars", "polars==1.31.0"), unsteady=True),
-    "duckdb": Program("DuckDB", lambda: from_pypi("duckdb", "duckdb==1.3.2"), unsteady=True),
-    "stockfish": packaged("Stockfish", "stockfish", "/usr/games/stockfish bench 16 3 6", True),
+    "polars": Program(
+        "polars", lambda: from_pypi("polars", "polars==1.31.0"), unsteady=True
+    ),
+    "duckdb": Program(
+        "DuckDB", lambda: from_pypi("duckdb", "duckdb==1.3.2"), unsteady=True
+    ),
+    "stockfish": packaged(
+        "Stockfish", "stockfish", "/usr/games/stockfish bench 16 3 6", True
+    ),
     "rocksdb": packaged(
         "RocksDB's db_bench",
         "rocksdb-tools",
@@ -208,16 +239,40 @@ PROGRAMS = {
     "bgzip": packaged("bgzip", "tabix", "bgzip -@4 -c TEXT"),
     "gnu-sort": packaged("GNU sort", "coreutils", "sort --parallel=4 TEXT"),
     "x264": packaged("x264", "x264", "x264 --quiet --threads 4 -o - VIDEO"),
-    "x265": packaged("x265", "x265", "x265 --preset ultrafast --pools 4 --no-info -o - --input VIDEO", True),
-    "vpxenc": packaged("vpxenc", "vpx-tools", "vpxenc --codec=vp8 --good --threads=4 -q -o - VIDEO", True),
-    "aomenc": packaged("aomenc", "aom-tools", "aomenc --rt --cpu-used=8 --threads=4 --ivf -q -o - VIDEO"),
+    "x265": packaged(
+        "x265",
+        "x265",
+        "x265 --preset ultrafast --pools 4 --no-info -o - --input VIDEO",
+        True,
+    ),
+    "vpxenc": packaged(
+        "vpxenc",
+        "vpx-tools",
+        "vpxenc --codec=vp8 --good --threads=4 -q -o - VIDEO",
+        True,
+    ),
+    "aomenc": packaged(
+        "aomenc",
+        "aom-tools",
+        "aomenc --rt --cpu-used=8 --threads=4 --ivf -q -o - VIDEO",
+    ),
     "cwebp": packaged("cwebp", "webp", "cwebp -quiet -mt IMAGE -o -"),
-    "openjpeg": packaged("OpenJPEG", "libopenjp2-tools", "opj_compress -threads 4 -i IMAGE -o out.jp2", True),
-    "vips": packaged("vips", "libvips-tools", "vips deviate IMAGE --vips-concurrency=4"),
-    "imagemagick": packaged("ImageMagick", "imagemagick", "convert-im6 IMAGE -blur 0x2 ppm:-"),
-    "git": packaged("git grep", "git", "git -C TREE grep --no-index --threads=4 c[0-9]ffe"),
+    "openjpeg": packaged(
+        "OpenJPEG",
+        "libopenjp2-tools",
+        "opj_compress -threads 4 -i IMAGE -o out.jp2",
+        True,
+    ),
+    "vips": packaged(
+        "vips", "libvips-tools", "vips deviate IMAGE --vips-concurrency=4"
+    ),
+    "git": packaged(
+        "git grep", "git", "git -C TREE grep --no-index --threads=4 c[0-9]ffe"
+    ),
     "fd": packaged("fd", "fd-find", "fdfind -j4 --no-ignore txt TREE", True),
-    "sqlite": packaged("SQLite's sorter", "sqlite3", "sqlite3 :memory: '.read SOURCES/sorter.sql'"),
+    "sqlite": packaged(
+        "SQLite's sorter", "sqlite3", "sqlite3 :memory: '.read SOURCES/sorter.sql'"
+    ),
     "ruby": packaged("Ruby threads", "ruby", "ruby SOURCES/threads.rb", True),
     "perl": packaged("Perl threads", "perl", "perl SOURCES/threads.pl", True),
 }

@@ -9,7 +9,8 @@ SOURCES = "exact/sources.c"
 PROBE = ["unshare", "--map-current-user", "--pid", "--fork", "--mount-proc", "true"]
 
 needs_namespaces = pytest.mark.skipif(
-    subprocess.run(PROBE, capture_output=True, timeout=TIMEOUT, check=False).returncode != 0,
+    subprocess.run(PROBE, capture_output=True, timeout=TIMEOUT, check=False).returncode
+    != 0,
     reason="this system allows no pid namespace",
 )
 

@@ -34,7 +34,12 @@ def verify(env):
         ("clock", "clock", "--clock logical"),
         ("cycles", "clock", "--pin cycles"),
         ("races", "races", "--serial"),
-        pytest.param("cores", "outside", f"--cores {len(os.sched_getaffinity(0))}", marks=needs_two_cores),
+        pytest.param(
+            "cores",
+            "outside",
+            f"--cores {len(os.sched_getaffinity(0))}",
+            marks=needs_two_cores,
+        ),
         ("random clock", "random clock", "--clock logical --pin random"),
         ("addresses races", "addresses races", "--serial --pin addresses"),
     ],
@@ -58,7 +63,9 @@ def test_a_clock_that_ticks_slowly_is_not_taken_for_another_source(verify):
 def test_the_command_keeps_the_users_flags_and_words(verify, env):
     words = ["a b", "$(false)", "it's"]
     script = 'printf "%s\\n" "$@"; exec "$0" random'
-    found = verify("-n", 2, "--seed", 7, "--strict", "sh", "-c", script, *reading(*words))
+    found = verify(
+        "-n", 2, "--seed", 7, "--strict", "sh", "-c", script, *reading(*words)
+    )
     assert found["flags"] == ["--strict", "--pin", "random", "--seed", "7"]
     assert printed(shell(found["command"], env=env)).splitlines()[:3] == words
 
@@ -82,11 +89,15 @@ def test_the_diagnosis_can_be_skipped(verify, tmp_path):
 
 @needs_namespaces
 def test_exact_passes(verify):
-    found = verify("--exact", "-n", 4, *reading("random", "ids", "clock", "races", "cores"))
+    found = verify(
+        "--exact", "-n", 4, *reading("random", "ids", "clock", "races", "cores")
+    )
     assert (found["verdict"], found["unpinned"], found["kept"]) == ("repeats", [], None)
 
 
 def test_a_source_that_cannot_be_pinned_is_pointed_out(env):
     command = [build("exact/refusing.c"), artifact("parrot"), "verify", *reading("ids")]
     result = run(command, "native", env=env)
-    assert result.status == 1 and "Not pinned: ids: this system refuses" in printed(result)
+    assert result.status == 1 and "Not pinned: ids: this system refuses" in printed(
+        result
+    )

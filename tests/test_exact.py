@@ -11,9 +11,27 @@ import pytest
 from cli_support import parrot, printed, shell
 from determinism import CONDITIONS
 from exact_support import needs_namespaces, reading
-from support import PARROT_FAILURE, PYTHON, Process, artifact, build, parrot_run, run, wait_until
+from support import (
+    PARROT_FAILURE,
+    PYTHON,
+    Process,
+    artifact,
+    build,
+    parrot_run,
+    run,
+    wait_until,
+)
 
-RANDOM = ["random", "getentropy", "syscall", "arc4random", "device", "stdio", "auxv", "rdrand"]
+RANDOM = [
+    "random",
+    "getentropy",
+    "syscall",
+    "arc4random",
+    "device",
+    "stdio",
+    "auxv",
+    "rdrand",
+]
 EXACT = ["--exact", "--report", "report"]
 NOBODY = 65534
 
@@ -28,7 +46,9 @@ def exactly(*command):
 
 def assert_pinned(command, flags):
     """Every line varies natively. With the flags none does, whatever the load and environment."""
-    assert all(one != other for one, other in zip(lines(command), lines(command), strict=True))
+    assert all(
+        one != other for one, other in zip(lines(command), lines(command), strict=True)
+    )
     pinned = [*parrot_run("parallel", *flags, "--report", "report"), *command]
     seen = set()
     for number, (name, condition) in enumerate(CONDITIONS.items()):
@@ -36,8 +56,12 @@ def assert_pinned(command, flags):
         env |= {"PARROT_JITTER": "7"} if name == "jitter" else {}
         with condition():
             result = run(pinned, "native", env=env).succeeded()
-        assert not any("unpinned" in report for report in result.reports), result.reports
-        seen.add((result.stdout, *sorted(report["schedule"] for report in result.reports)))
+        assert not any("unpinned" in report for report in result.reports), (
+            result.reports
+        )
+        seen.add(
+            (result.stdout, *sorted(report["schedule"] for report in result.reports))
+        )
     assert len(seen) == 1, seen
     return printed(result).split()
 
@@ -45,11 +69,15 @@ def assert_pinned(command, flags):
 def test_random_bytes_follow_the_seed():
     command = reading(*RANDOM, "family")
     usual = assert_pinned(command, ["--pin", "random"])
-    seeded = lines([*parrot_run("parallel", "--pin", "random", "--seed", "1"), *command])
+    seeded = lines(
+        [*parrot_run("parallel", "--pin", "random", "--seed", "1"), *command]
+    )
     assert len({*usual, *seeded}) == 2 * len(usual)
 
 
-@pytest.mark.parametrize("source", [pytest.param("ids", marks=needs_namespaces), "addresses", "cycles"])
+@pytest.mark.parametrize(
+    "source", [pytest.param("ids", marks=needs_namespaces), "addresses", "cycles"]
+)
 def test_an_input_is_pinned_by_its_name(source):
     assert_pinned(reading(source), ["--pin", source])
 
@@ -67,7 +95,9 @@ def test_instructions_are_pinned_before_a_loaded_librarys_constructor():
 
 @needs_namespaces
 def test_exact_pins_everything_at_once():
-    assert_pinned(reading(*RANDOM, "ids", "addresses", "clock", "cycles", "races"), ["--exact"])
+    assert_pinned(
+        reading(*RANDOM, "ids", "addresses", "clock", "cycles", "races"), ["--exact"]
+    )
 
 
 @needs_namespaces
@@ -78,29 +108,44 @@ def test_python_needs_no_seed():
 
 @needs_namespaces
 def test_the_programs_of_a_script_get_different_bytes():
-    assert len(set(lines(exactly("sh", "-c", '"$@"; "$@"', "sh", *reading("random"))))) == 2
+    assert (
+        len(set(lines(exactly("sh", "-c", '"$@"; "$@"', "sh", *reading("random")))))
+        == 2
+    )
 
 
 @pytest.mark.parametrize("count", [1, 3, 100])
 def test_every_count_of_cores_agrees(count):
-    assert printed(run(reading("counts"), "parallel", cores=count).succeeded()) == f"{count}\n"
-    assert lines([*parrot_run("parallel", "--cores", str(count)), "nproc"]) == [str(count)]
+    assert (
+        printed(run(reading("counts"), "parallel", cores=count).succeeded())
+        == f"{count}\n"
+    )
+    assert lines([*parrot_run("parallel", "--cores", str(count)), "nproc"]) == [
+        str(count)
+    ]
 
 
 def test_the_files_that_list_the_cores_agree():
-    script = "cat /sys/devices/system/cpu/online; sed -n 's/^processor.*: //p' /proc/cpuinfo"
+    script = (
+        "cat /sys/devices/system/cpu/online; sed -n 's/^processor.*: //p' /proc/cpuinfo"
+    )
     command = [*parrot_run("parallel", "--cores", "3"), "sh", "-c", script]
     assert lines(command) == ["0-2", "0", "1", "2"]
 
 
 def test_without_the_settings_nothing_is_pinned():
-    first, second = (run(reading("cores", *RANDOM), "serial").succeeded() for _ in range(2))
+    first, second = (
+        run(reading("cores", *RANDOM), "serial").succeeded() for _ in range(2)
+    )
     assert int(first.stdout.split()[0]) == len(os.sched_getaffinity(0))
     assert len({*first.stdout.split(), *second.stdout.split()}) == 1 + 2 * len(RANDOM)
     assert not {"unpinned", "first_reads"} & set(first.report)
 
 
-@pytest.mark.parametrize(("flag", "value", "hint"), [("--cores", 0, "1..=1024"), ("--pin", "time", "random, ids")])
+@pytest.mark.parametrize(
+    ("flag", "value", "hint"),
+    [("--cores", 0, "1..=1024"), ("--pin", "time", "random, ids")],
+)
 def test_a_bad_value_is_refused(flag, value, hint):
     result = parrot("run", flag, value, "true")
     assert result.status == PARROT_FAILURE and hint in result.stderr
@@ -108,13 +153,18 @@ def test_a_bad_value_is_refused(flag, value, hint):
 
 @needs_namespaces
 def test_ids_agree_with_proc_kill_and_wait():
-    script = "sleep 100 & cat /proc/$$/comm; test -d /proc/$! && kill $!; wait $!; echo $?"
+    script = (
+        "sleep 100 & cat /proc/$$/comm; test -d /proc/$! && kill $!; wait $!; echo $?"
+    )
     command = [*parrot_run("parallel", "--pin", "ids"), "sh", "-c", script]
     assert lines(command) == ["sh", str(128 + signal.SIGTERM)]
 
 
 @needs_namespaces
-@pytest.mark.parametrize(("script", "status"), [("exit 3", 3), ("kill $$", -signal.SIGTERM), ("kill -9 $$", -signal.SIGKILL)])
+@pytest.mark.parametrize(
+    ("script", "status"),
+    [("exit 3", 3), ("kill $$", -signal.SIGTERM), ("kill -9 $$", -signal.SIGKILL)],
+)
 def test_the_status_is_the_programs(script, status):
     assert run(exactly("sh", "-c", script), "native").status == status
 
@@ -168,17 +218,29 @@ def test_a_background_process_outlives_the_program():
 def test_an_unprivileged_user_keeps_their_identity():
     user, become = os.getuid(), []
     if user == 0:
-        user, become = NOBODY, ["setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"]
+        user, become = (
+            NOBODY,
+            ["setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"],
+        )
     with tempfile.TemporaryDirectory(dir="/tmp") as name:
         folder = Path(name)
         folder.chmod(0o777)
         for file in [artifact("parrot"), artifact("libparrot.so"), *reading()]:
             program = shutil.copy(file, folder)
-        command = [*become, folder / "parrot", "run", "--exact", "--report", folder / "report"]
+        command = [
+            *become,
+            folder / "parrot",
+            "run",
+            "--exact",
+            "--report",
+            folder / "report",
+        ]
         command += ["sh", "-c", 'id -u; exec "$@"', "sh", program, *RANDOM, "ids"]
         env = {"PARROT_LIBRARY": str(folder / "libparrot.so")}
         first, second = (lines(command, env=env) for _ in range(2))
-        reports = [json.loads(line) for line in (folder / "report").read_text().splitlines()]
+        reports = [
+            json.loads(line) for line in (folder / "report").read_text().splitlines()
+        ]
     assert first == second and first[0] == str(user)
     assert reports and not any("unpinned" in report for report in reports)
 
@@ -198,6 +260,8 @@ def test_what_the_system_refuses_is_named_and_the_run_goes_on():
 
 def test_env_gives_the_settings_to_a_bare_preload():
     script = 'eval "$("$0" env --exact)"; PARROT_REPORT=report LD_PRELOAD=$("$0" env --library) "$@"'
-    first, second = (shell(script, *reading("random", "clock", "cycles", "cores")) for _ in range(2))
+    first, second = (
+        shell(script, *reading("random", "clock", "cycles", "cores")) for _ in range(2)
+    )
     assert first.stdout == second.stdout and first.stdout.endswith(b"\n4\n")
     assert set(unpinned(first)) == {"ids", "addresses"}

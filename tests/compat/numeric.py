@@ -40,7 +40,9 @@ def with_duckdb() -> object:
     import duckdb
 
     duckdb.sql("CREATE TABLE numbers AS SELECT range AS n FROM range(1000000)")
-    return duckdb.sql("SELECT n % 7, sum(1 / (n + 1)) FROM numbers GROUP BY 1").fetchall()
+    return duckdb.sql(
+        "SELECT n % 7, sum(1 / (n + 1)) FROM numbers GROUP BY 1"
+    ).fetchall()
 
 
 print(globals()[f"with_{sys.argv[1]}"]())

@@ -13,6 +13,7 @@ use crate::os::patch;
 use crate::os::sys::PAGE;
 
 const JUMP: u8 = 0xe9;
+const BREAKPOINT: u8 = 0xcc;
 const SHORT_JUMP: u8 = 0xeb;
 /// A segment prefix, which a jump ignores. Each shifts the displacement by a byte.
 const PREFIX: u8 = 0x2e;
@@ -27,6 +28,8 @@ const STACK_ROOM: usize = 32 << 20;
 pub struct Detours {
     pages: FxHashSet<usize>,
     taken: Vec<Range<usize>>,
+    /// Room for a jump, which moved instructions have left in the present module.
+    pub spare: Vec<usize>,
 }
 
 impl Detours {
@@ -40,7 +43,7 @@ impl Detours {
         &mut self,
         site: Range<usize>,
         following: Option<[u8; 4]>,
-        mut gaps: impl Iterator<Item = usize>,
+        gaps: impl Iterator<Item = usize>,
         stub: &[u8],
     ) -> bool {
         let mut shifts = 0..site.len();
@@ -50,9 +53,11 @@ impl Detours {
             return unsafe { patch::overwrite(site.start, &jump) };
         }
         let reach = |gap: usize| i8::try_from(gap.wrapping_sub(site.start + 2) as isize).ok();
-        let Some((gap, reach)) = gaps.find_map(|gap| Some((gap, reach(gap)?))) else {
+        let gaps = gaps.chain(self.spare.iter().copied());
+        let Some((gap, reach)) = { gaps }.find_map(|gap| Some((gap, reach(gap)?))) else {
             return false;
         };
+        self.spare.retain(|&it| it != gap);
         let Some((jump, _)) = self.plain_jump(gap, stub) else {
             return false;
         };
@@ -60,6 +65,21 @@ impl Detours {
         unsafe {
             patch::overwrite(gap, &jump) && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
         }
+    }
+
+    /// Replaces instructions with a jump, and breakpoints after it.
+    ///
+    /// # Safety
+    /// The jump's target must do their job, and nothing may run or jump into them.
+    pub unsafe fn cover(&mut self, code: Range<usize>, jump: [u8; JUMP_BYTES]) -> bool {
+        let mut bytes = jump.to_vec();
+        bytes.resize(code.len(), BREAKPOINT);
+        // SAFETY: the caller vouches for the change.
+        let is_covered = unsafe { patch::overwrite(code.start, &bytes) };
+        if is_covered && code.len() >= 2 * JUMP_BYTES {
+            self.spare.push(code.start + JUMP_BYTES);
+        }
+        is_covered
     }
 
     /// Places the stub within reach of `from`, and gives the jump from there and the place.

@@ -68,12 +68,11 @@ pub fn divert_new_modules() {
             module.bias(),
             modules::hash_bytes(0, module.name().to_bytes()),
         );
-        // SAFETY: the address lies in the module's code.
         let is_undone = |&(address, old): &(usize, u8)| {
-            module
+            let mut bytes = module
                 .code()
-                .any(|code| code.as_ptr_range().contains(&(address as *const u8)))
-                && unsafe { *(address as *const u8) } == old
+                .filter_map(|code| code.get(address.checked_sub(code.as_ptr().addr())?));
+            bytes.next() == Some(&old)
         };
         let is_done = work
             .seen
@@ -83,6 +82,7 @@ pub fn divert_new_modules() {
             && !system.contains(&module.range.start)
             && !modules::is_vdso(module.range.start)
         {
+            work.detours.spare.clear();
             let witness = divert_module(&module, &mut work.detours);
             work.seen.insert(key, witness);
         }
@@ -191,7 +191,8 @@ fn divert(
     let to = place + longer.len() - RETURN_BYTES - size;
     let moved = movable.moved(from, to)?;
     // SAFETY: as above, and the stub also runs the instructions that the jump covers.
-    let is_diverted = unsafe { patch::overwrite(to, &moved) && patch::overwrite(start, &jump) };
+    let is_diverted =
+        unsafe { patch::overwrite(to, &moved) && detours.cover(start..from + size, jump) };
     is_diverted.then_some((start, in_file[0]))
 }
 
