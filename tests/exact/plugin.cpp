@@ -6,7 +6,7 @@
 #include <random>
 
 // After each rdtsc come bytes that, read as a jump's displacement, point far above the library.
-// The first has padding within reach. The second has none, so what follows it has to move.
+// A jump leads into what follows the first, so it needs the padding. What follows the second moves.
 asm(R"(
     .lcomm latest, 4
     .text
@@ -14,8 +14,9 @@ near_padding:
     .cfi_startproc
     rdtsc
     movl %eax, %edx
-    addl %r8d, %edx
+1:  addl %r8d, %edx
     ret
+    jmp 1b
     .cfi_endproc
     .fill 8, 1, 0xcc
 far_from_padding:

@@ -1,9 +1,9 @@
-//! Replaces an instruction of two to five bytes with a jump to a stub.
+//! Three ways to replace an instruction of two to five bytes with a jump to a stub. A breakpoint
+//! would kill a thread that blocks signals.
 //!
-//! A breakpoint would kill a thread that blocks signals, and the next instruction is best not
-//! moved, since something may jump to it. So the jump's displacement ends in the bytes that follow, as
-//! they are, and the stub goes wherever that points. Where nothing can be mapped, a short jump
-//! leads to the padding between two functions, and a long one from there.
+//! The jump's displacement can end in the bytes that follow, as they are, if the stub goes wherever
+//! that points. Or the next instructions move to the stub. Or a short jump leads to the padding
+//! between two functions, and a long one from there.
 
 use std::ops::Range;
 
@@ -33,25 +33,28 @@ pub struct Detours {
 }
 
 impl Detours {
-    /// Sends the instruction at `site` to `stub`, which must work at any address. `following` is
-    /// the four bytes after it if they will stay as they are, and
-    /// `gaps` the starts of unused room for a jump.
+    /// Sends the instruction at `site` to `stub`, which must work at any address, by a jump that
+    /// overlaps the `following` bytes.
+    ///
+    /// # Safety
+    /// The stub must do the instruction's job, no thread may be running the instruction, and the
+    /// following bytes must stay as they are.
+    pub unsafe fn overlap(&mut self, site: Range<usize>, following: [u8; 4], stub: &[u8]) -> bool {
+        let jump = (0..site.len()).find_map(|it| self.overlapping_jump(&site, it, following, stub));
+        // SAFETY: the caller vouches for the stub.
+        jump.is_some_and(|jump| unsafe { patch::overwrite(site.start, &jump) })
+    }
+
+    /// The same by way of one of the `gaps`, each the start of unused room for a jump.
     ///
     /// # Safety
     /// The stub must do the instruction's job, and no thread may be running the instruction.
-    pub unsafe fn divert(
+    pub unsafe fn hop(
         &mut self,
         site: Range<usize>,
-        following: Option<[u8; 4]>,
         gaps: impl Iterator<Item = usize>,
         stub: &[u8],
     ) -> bool {
-        let mut shifts = 0..site.len();
-        if let Some(jump) = shifts.find_map(|it| self.overlapping_jump(&site, it, following?, stub))
-        {
-            // SAFETY: the caller vouches for the stub.
-            return unsafe { patch::overwrite(site.start, &jump) };
-        }
         let reach = |gap: usize| i8::try_from(gap.wrapping_sub(site.start + 2) as isize).ok();
         let gaps = gaps.chain(self.spare.iter().copied());
         let Some((gap, reach)) = { gaps }.find_map(|gap| Some((gap, reach(gap)?))) else {
@@ -61,7 +64,7 @@ impl Detours {
         let Some((jump, _)) = self.plain_jump(gap, stub) else {
             return false;
         };
-        // SAFETY: as above, and nothing runs the gap.
+        // SAFETY: the caller vouches for the stub, and nothing runs the gap.
         unsafe {
             patch::overwrite(gap, &jump) && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
         }

@@ -1,10 +1,12 @@
 //! `rdtsc`, `rdrand` and their kin: finds them in each module, and has a stub answer instead.
 
+use std::cell::OnceCell;
 use std::ffi::OsStr;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use parrot_code::{Module, Special, SpecialKind};
+use parrot_code::{Detour, Module, Special, SpecialKind};
 use parrot_formats::report::{Input, Omission};
 use parrot_formats::settings::Pin;
 use rustc_hash::FxHashMap;
@@ -121,6 +123,7 @@ fn divert_module(loaded: &Loaded, detours: &mut Detours) -> Option<(usize, u8)> 
         return None;
     };
     let mut witness = None;
+    let counted = OnceCell::new();
     // Last first, since a jump relies on the bytes after it.
     for special in module.stops().specials.into_iter().rev() {
         let (pin, problem) = match special.kind {
@@ -131,7 +134,7 @@ fn divert_module(loaded: &Loaded, detours: &mut Detours) -> Option<(usize, u8)> 
             SpecialKind::Pause | SpecialKind::Syscall => continue,
         };
         if is_pinned(pin) {
-            match divert(loaded, &module, special, detours) {
+            match divert(loaded, &module, special, &counted, detours) {
                 Some(replaced) => witness = Some(replaced),
                 None => omit(pin, problem),
             }
@@ -145,6 +148,7 @@ fn divert(
     loaded: &Loaded,
     module: &Module,
     special: Special,
+    counted: &OnceCell<Vec<Detour>>,
     detours: &mut Detours,
 ) -> Option<(usize, u8)> {
     let in_memory = |start: u64, length: usize| {
@@ -168,8 +172,7 @@ fn divert(
     let next = (special.address - function.start) as usize + length;
     let code = module.code(function)?;
     let following = in_memory(special.address + length as u64, 4)
-        .and_then(|bytes| bytes.first_chunk().copied())
-        .filter(|_| !moving::may_be_counted(code, next));
+        .and_then(|bytes| bytes.first_chunk().copied());
     let ends = module.functions().zip(module.functions().skip(1));
     let near = ends.filter(|(before, _)| before.end.abs_diff(special.address) < 256);
     let gaps = near.filter_map(|(before, after)| {
@@ -178,22 +181,49 @@ fn divert(
     });
     // The stub needs it to keep the vector registers.
     is_x86_feature_detected!("xsave").then_some(())?;
-    let plain = stub(special.kind, start, &[], start + length);
+    let (site, from) = (start..start + length, start + length);
+    let plain = stub(special.kind, start, &[], from);
+    let movable = Movable::at(code, next, JUMP_BYTES.saturating_sub(length))
+        .filter(|it| in_memory(special.address + length as u64, it.code.len()) == Some(it.code));
+    let is_clear = !moving::may_be_counted(code, next);
+    // The exact answer takes a reading of the whole module, so it is the last resort.
+    let is_counted = || {
+        let after = special.address + length as u64;
+        let mut loops = counted.get_or_init(|| module.detours()).iter();
+        loops.any(|it| (after..after + 4).contains(&it.address))
+    };
     // SAFETY: the stub sets what the instruction would, and the module has not run yet.
-    if unsafe { detours.divert(start..start + length, following, gaps, &plain) } {
-        return Some((start, in_file[0]));
-    }
-    let movable = Movable::at(code, next, JUMP_BYTES.saturating_sub(length))?;
-    let (from, size) = (start + length, movable.code.len());
-    (in_memory(special.address + length as u64, size)? == movable.code).then_some(())?;
-    let longer = stub(special.kind, start, movable.code, from + size);
-    let (jump, place) = detours.plain_jump(start, &longer)?;
-    let to = place + longer.len() - RETURN_BYTES - size;
-    let moved = movable.moved(from, to)?;
-    // SAFETY: as above, and the stub also runs the instructions that the jump covers.
-    let is_diverted =
-        unsafe { patch::overwrite(to, &moved) && detours.cover(start..from + size, jump) };
+    let is_diverted = unsafe {
+        following.is_some_and(|bytes| is_clear && detours.overlap(site.clone(), bytes, &plain))
+            || movable
+                .is_some_and(|it| divert_with(special.kind, &site, &it, detours) == Some(true))
+            || detours.hop(site.clone(), gaps, &plain)
+            || following.is_some_and(|bytes| {
+                !is_clear && !is_counted() && detours.overlap(site, bytes, &plain)
+            })
+    };
     is_diverted.then_some((start, in_file[0]))
+}
+
+/// Sends the instruction at `site` to a stub that also runs the `next` ones.
+///
+/// # Safety
+/// No thread may be running any of them.
+unsafe fn divert_with(
+    kind: SpecialKind,
+    site: &Range<usize>,
+    next: &Movable,
+    detours: &mut Detours,
+) -> Option<bool> {
+    let size = next.code.len();
+    let stub = stub(kind, site.start, next.code, site.end + size);
+    let (jump, place) = detours.plain_jump(site.start, &stub)?;
+    let to = place + stub.len() - RETURN_BYTES - size;
+    let moved = next.moved(site.end, to)?;
+    // SAFETY: the stub does the job of all that the jump covers.
+    Some(unsafe {
+        patch::overwrite(to, &moved) && detours.cover(site.start..site.end + size, jump)
+    })
 }
 
 /// Whether these are the bytes of `int3` and of the long forms of `nop`.
