@@ -88,8 +88,11 @@ impl Detours {
     /// Places the stub within reach of `from`, and gives the jump from there and the place.
     pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<([u8; JUMP_BYTES], usize)> {
         const STRIDE: usize = 1 << 20;
+        const SLOT: usize = 128;
         let below = (1..1 << 10).filter_map(|step| (from / PAGE * PAGE).checked_sub(step * STRIDE));
-        let place = self.place(below, stub)?;
+        // Stubs share pages, since a program at a fixed address has few below it.
+        let places = below.flat_map(|page| (page..page + PAGE).step_by(SLOT));
+        let place = self.place(places, stub)?;
         let [a, b, c, d] = (place.wrapping_sub(from + JUMP_BYTES) as u32).to_le_bytes();
         Some(([JUMP, a, b, c, d], place))
     }
