@@ -266,9 +266,6 @@ PROGRAMS = {
     "vips": packaged(
         "vips", "libvips-tools", "vips deviate IMAGE --vips-concurrency=4"
     ),
-    "imagemagick": packaged(
-        "ImageMagick", "imagemagick", "convert-im6 IMAGE -blur 0x2 ppm:-"
-    ),
     "git": packaged(
         "git grep", "git", "git -C TREE grep --no-index --threads=4 c[0-9]ffe"
     ),

@@ -6,15 +6,17 @@
 #include <random>
 
 // After each rdtsc come bytes that, read as a jump's displacement, point far above the library.
-// The first has padding within reach, and the second has none.
+// A jump leads into what follows the first, so it needs the padding. What follows the second moves.
 asm(R"(
+    .lcomm latest, 4
     .text
 near_padding:
     .cfi_startproc
     rdtsc
     movl %eax, %edx
-    addl %r8d, %edx
+1:  addl %r8d, %edx
     ret
+    jmp 1b
     .cfi_endproc
     .fill 8, 1, 0xcc
 far_from_padding:
@@ -22,9 +24,9 @@ far_from_padding:
     .fill 200, 1, 0x90
     rdtsc
     movl %eax, %edx
-    xorl %r8d, %eax
+    xorl %edx, latest(%rip)
     .fill 200, 1, 0x90
-    movl %edx, %eax
+    movl latest(%rip), %eax
     ret
     .cfi_endproc
 )");

@@ -1,9 +1,9 @@
-//! Replaces an instruction of two to five bytes with a jump to a stub.
+//! Three ways to replace an instruction of two to five bytes with a jump to a stub. A breakpoint
+//! would kill a thread that blocks signals.
 //!
-//! A breakpoint would kill a thread that blocks signals, and the next instruction is best not
-//! moved, since something may jump to it. So the jump's displacement ends in the bytes that follow, as
-//! they are, and the stub goes wherever that points. Where nothing can be mapped, a short jump
-//! leads to the padding between two functions, and a long one from there.
+//! The jump's displacement can end in the bytes that follow, as they are, if the stub goes wherever
+//! that points. Or the next instructions move to the stub. Or a short jump leads to the padding
+//! between two functions, and a long one from there.
 
 use std::ops::Range;
 
@@ -13,6 +13,7 @@ use crate::os::patch;
 use crate::os::sys::PAGE;
 
 const JUMP: u8 = 0xe9;
+const BREAKPOINT: u8 = 0xcc;
 const SHORT_JUMP: u8 = 0xeb;
 /// A segment prefix, which a jump ignores. Each shifts the displacement by a byte.
 const PREFIX: u8 = 0x2e;
@@ -27,48 +28,73 @@ const STACK_ROOM: usize = 32 << 20;
 pub struct Detours {
     pages: FxHashSet<usize>,
     taken: Vec<Range<usize>>,
+    /// Room for a jump, which moved instructions have left in the present module.
+    pub spare: Vec<usize>,
 }
 
 impl Detours {
-    /// Sends the instruction at `site` to `stub`, which must work at any address. `following` is
-    /// the four bytes after it if they will stay as they are, and
-    /// `gaps` the starts of unused room for a jump.
+    /// Sends the instruction at `site` to `stub`, which must work at any address, by a jump that
+    /// overlaps the `following` bytes.
+    ///
+    /// # Safety
+    /// The stub must do the instruction's job, no thread may be running the instruction, and the
+    /// following bytes must stay as they are.
+    pub unsafe fn overlap(&mut self, site: Range<usize>, following: [u8; 4], stub: &[u8]) -> bool {
+        let jump = (0..site.len()).find_map(|it| self.overlapping_jump(&site, it, following, stub));
+        // SAFETY: the caller vouches for the stub.
+        jump.is_some_and(|jump| unsafe { patch::overwrite(site.start, &jump) })
+    }
+
+    /// The same by way of one of the `gaps`, each the start of unused room for a jump.
     ///
     /// # Safety
     /// The stub must do the instruction's job, and no thread may be running the instruction.
-    pub unsafe fn divert(
+    pub unsafe fn hop(
         &mut self,
         site: Range<usize>,
-        following: Option<[u8; 4]>,
-        mut gaps: impl Iterator<Item = usize>,
+        gaps: impl Iterator<Item = usize>,
         stub: &[u8],
     ) -> bool {
-        let mut shifts = 0..site.len();
-        if let Some(jump) = shifts.find_map(|it| self.overlapping_jump(&site, it, following?, stub))
-        {
-            // SAFETY: the caller vouches for the stub.
-            return unsafe { patch::overwrite(site.start, &jump) };
-        }
         let reach = |gap: usize| i8::try_from(gap.wrapping_sub(site.start + 2) as isize).ok();
-        let Some((gap, reach)) = gaps.find_map(|gap| Some((gap, reach(gap)?))) else {
+        let gaps = gaps.chain(self.spare.iter().copied());
+        let Some((gap, reach)) = { gaps }.find_map(|gap| Some((gap, reach(gap)?))) else {
             return false;
         };
-        let Some(jump) = self.plain_jump(gap, stub) else {
+        self.spare.retain(|&it| it != gap);
+        let Some((jump, _)) = self.plain_jump(gap, stub) else {
             return false;
         };
-        // SAFETY: as above, and nothing runs the gap.
+        // SAFETY: the caller vouches for the stub, and nothing runs the gap.
         unsafe {
             patch::overwrite(gap, &jump) && patch::overwrite(site.start, &[SHORT_JUMP, reach as u8])
         }
     }
 
-    /// Places the stub within reach of `from`, and gives the jump from there.
-    pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<[u8; JUMP_BYTES]> {
+    /// Replaces instructions with a jump, and breakpoints after it.
+    ///
+    /// # Safety
+    /// The jump's target must do their job, and nothing may run or jump into them.
+    pub unsafe fn cover(&mut self, code: Range<usize>, jump: [u8; JUMP_BYTES]) -> bool {
+        let mut bytes = jump.to_vec();
+        bytes.resize(code.len(), BREAKPOINT);
+        // SAFETY: the caller vouches for the change.
+        let is_covered = unsafe { patch::overwrite(code.start, &bytes) };
+        if is_covered && code.len() >= 2 * JUMP_BYTES {
+            self.spare.push(code.start + JUMP_BYTES);
+        }
+        is_covered
+    }
+
+    /// Places the stub within reach of `from`, and gives the jump from there and the place.
+    pub fn plain_jump(&mut self, from: usize, stub: &[u8]) -> Option<([u8; JUMP_BYTES], usize)> {
         const STRIDE: usize = 1 << 20;
+        const SLOT: usize = 128;
         let below = (1..1 << 10).filter_map(|step| (from / PAGE * PAGE).checked_sub(step * STRIDE));
-        let place = self.place(below, stub)?;
+        // Stubs share pages, since a program at a fixed address has few below it.
+        let places = below.flat_map(|page| (page..page + PAGE).step_by(SLOT));
+        let place = self.place(places, stub)?;
         let [a, b, c, d] = (place.wrapping_sub(from + JUMP_BYTES) as u32).to_le_bytes();
-        Some([JUMP, a, b, c, d])
+        Some(([JUMP, a, b, c, d], place))
     }
 
     /// Places the stub for a jump behind `shift` prefixes, and gives the bytes for the site.

@@ -1,16 +1,19 @@
 //! `rdtsc`, `rdrand` and their kin: finds them in each module, and has a stub answer instead.
 
+use std::cell::OnceCell;
 use std::ffi::OsStr;
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use parrot_code::{Module, Special, SpecialKind};
+use parrot_code::{Detour, Module, Special, SpecialKind};
 use parrot_formats::report::{Input, Omission};
 use parrot_formats::settings::Pin;
 use rustc_hash::FxHashMap;
 
 use super::detour::{Detours, JUMP_BYTES};
-use super::{cycles, is_pinned, moving, random, reads};
+use super::moving::{self, Movable};
+use super::{cycles, is_pinned, random, reads};
 use crate::os::file::File;
 use crate::os::fork::PerProcess;
 use crate::os::lock::Lock;
@@ -21,6 +24,8 @@ use crate::turns::call::Call;
 
 /// Set in the address that a stub passes on, if its instruction gives random bytes.
 const IS_RANDOM: u64 = 1 << 63;
+/// The length of the jump with which a stub ends.
+const RETURN_BYTES: usize = 14;
 
 #[derive(Default)]
 struct Work {
@@ -65,12 +70,11 @@ pub fn divert_new_modules() {
             module.bias(),
             modules::hash_bytes(0, module.name().to_bytes()),
         );
-        // SAFETY: the address lies in the module's code.
         let is_undone = |&(address, old): &(usize, u8)| {
-            module
+            let mut bytes = module
                 .code()
-                .any(|code| code.as_ptr_range().contains(&(address as *const u8)))
-                && unsafe { *(address as *const u8) } == old
+                .filter_map(|code| code.get(address.checked_sub(code.as_ptr().addr())?));
+            bytes.next() == Some(&old)
         };
         let is_done = work
             .seen
@@ -80,6 +84,7 @@ pub fn divert_new_modules() {
             && !system.contains(&module.range.start)
             && !modules::is_vdso(module.range.start)
         {
+            work.detours.spare.clear();
             let witness = divert_module(&module, &mut work.detours);
             work.seen.insert(key, witness);
         }
@@ -118,6 +123,7 @@ fn divert_module(loaded: &Loaded, detours: &mut Detours) -> Option<(usize, u8)> 
         return None;
     };
     let mut witness = None;
+    let counted = OnceCell::new();
     // Last first, since a jump relies on the bytes after it.
     for special in module.stops().specials.into_iter().rev() {
         let (pin, problem) = match special.kind {
@@ -128,7 +134,7 @@ fn divert_module(loaded: &Loaded, detours: &mut Detours) -> Option<(usize, u8)> 
             SpecialKind::Pause | SpecialKind::Syscall => continue,
         };
         if is_pinned(pin) {
-            match divert(loaded, &module, special, detours) {
+            match divert(loaded, &module, special, &counted, detours) {
                 Some(replaced) => witness = Some(replaced),
                 None => omit(pin, problem),
             }
@@ -142,6 +148,7 @@ fn divert(
     loaded: &Loaded,
     module: &Module,
     special: Special,
+    counted: &OnceCell<Vec<Detour>>,
     detours: &mut Detours,
 ) -> Option<(usize, u8)> {
     let in_memory = |start: u64, length: usize| {
@@ -165,8 +172,7 @@ fn divert(
     let next = (special.address - function.start) as usize + length;
     let code = module.code(function)?;
     let following = in_memory(special.address + length as u64, 4)
-        .and_then(|bytes| bytes.first_chunk().copied())
-        .filter(|_| !moving::may_be_counted(code, next));
+        .and_then(|bytes| bytes.first_chunk().copied());
     let ends = module.functions().zip(module.functions().skip(1));
     let near = ends.filter(|(before, _)| before.end.abs_diff(special.address) < 256);
     let gaps = near.filter_map(|(before, after)| {
@@ -175,19 +181,49 @@ fn divert(
     });
     // The stub needs it to keep the vector registers.
     is_x86_feature_detected!("xsave").then_some(())?;
-    let plain = stub(special.kind, start, &[], start + length);
+    let (site, from) = (start..start + length, start + length);
+    let plain = stub(special.kind, start, &[], from);
+    let movable = Movable::at(code, next, JUMP_BYTES.saturating_sub(length))
+        .filter(|it| in_memory(special.address + length as u64, it.code.len()) == Some(it.code));
+    let is_clear = !moving::may_be_counted(code, next);
+    // The exact answer takes a reading of the whole module, so it is the last resort.
+    let is_counted = || {
+        let after = special.address + length as u64;
+        let mut loops = counted.get_or_init(|| module.detours()).iter();
+        loops.any(|it| (after..after + 4).contains(&it.address))
+    };
     // SAFETY: the stub sets what the instruction would, and the module has not run yet.
-    if unsafe { detours.divert(start..start + length, following, gaps, &plain) } {
-        return Some((start, in_file[0]));
-    }
-    let moved = &code[next..next + moving::movable(code, next, JUMP_BYTES.saturating_sub(length))?];
-    (in_memory(special.address + length as u64, moved.len())? == moved).then_some(())?;
-    let jump = detours.plain_jump(
-        start,
-        &stub(special.kind, start, moved, start + length + moved.len()),
-    )?;
-    // SAFETY: as above, and the stub also runs the instructions that the jump covers.
-    unsafe { patch::overwrite(start, &jump) }.then_some((start, in_file[0]))
+    let is_diverted = unsafe {
+        following.is_some_and(|bytes| is_clear && detours.overlap(site.clone(), bytes, &plain))
+            || movable
+                .is_some_and(|it| divert_with(special.kind, &site, &it, detours) == Some(true))
+            || detours.hop(site.clone(), gaps, &plain)
+            || following.is_some_and(|bytes| {
+                !is_clear && !is_counted() && detours.overlap(site, bytes, &plain)
+            })
+    };
+    is_diverted.then_some((start, in_file[0]))
+}
+
+/// Sends the instruction at `site` to a stub that also runs the `next` ones.
+///
+/// # Safety
+/// No thread may be running any of them.
+unsafe fn divert_with(
+    kind: SpecialKind,
+    site: &Range<usize>,
+    next: &Movable,
+    detours: &mut Detours,
+) -> Option<bool> {
+    let size = next.code.len();
+    let stub = stub(kind, site.start, next.code, site.end + size);
+    let (jump, place) = detours.plain_jump(site.start, &stub)?;
+    let to = place + stub.len() - RETURN_BYTES - size;
+    let moved = next.moved(site.end, to)?;
+    // SAFETY: the stub does the job of all that the jump covers.
+    Some(unsafe {
+        patch::overwrite(to, &moved) && detours.cover(site.start..site.end + size, jump)
+    })
 }
 
 /// Whether these are the bytes of `int3` and of the long forms of `nop`.
