@@ -70,15 +70,15 @@ impl Report {
     }
 }
 
-/// What the schedule needs that a native run on this system would rarely or never do.
+/// What the schedule has that a native run on this system would rarely or never do.
 fn caveat(deeds: &[(usize, Deed)]) -> Option<&'static str> {
     deeds.iter().find_map(|(_, deed)| match deed.name.as_str() {
         Act::QUEUE_BY_POSIX => Some(
-            "It needs a reader to wait behind a writer. POSIX allows that and other systems do it, \
+            "In this schedule a reader waits behind a writer. POSIX allows that and other systems do it, \
              but glibc does not with this lock's default attributes.",
         ),
         Act::SPURIOUS => {
-            Some("It needs a spurious wake-up, which any wait may have: wait in a loop.")
+            Some("It has a spurious wake-up, as any wait may. If that is the cause, wait in a loop.")
         }
         _ => None,
     })

@@ -96,15 +96,43 @@ impl Hook {
     }
 }
 
+/// In these, a runtime that comes before the wrappers waits where nothing can see it, for a thread
+/// that may have been stopped.
+const WAITS_UNSEEN: [&[u8]; 4] = [
+    b"pthread_once",
+    b"__cxa_guard_acquire",
+    b"__cxa_guard_release",
+    b"__cxa_guard_abort",
+];
+
+/// A stub that jumps to our own export of a function.
+fn stub_to_wrapper(name: &[u8]) -> Option<[u8; STUB]> {
+    let parrot = Loaded::parrot();
+    let wrapper = Image::of(&parrot)?
+        .symbols()
+        .find(|it| it.name() == name)?
+        .address;
+    // jmp [rip], and the address
+    let mut code = [0; STUB];
+    code[..2].copy_from_slice(&[0xff, 0x25]);
+    code[6..14].copy_from_slice(&(parrot.bias() + wrapper as usize).to_le_bytes());
+    Some(code)
+}
+
 /// Takes over the hooks that a module defines, and says whether it has any. No other thread may run.
 pub fn answer(module: &Loaded, image: &Image) -> bool {
     let functions = image
         .symbols()
         .filter(|it| it.is_function() && it.size >= 5);
-    let hooks = functions
-        .filter_map(|it| Some((module.bias() + it.address as usize, Hook::named(it.name())?)));
+    let stub = |name| match Hook::named(name) {
+        Some(hook) => Some(hook.stub()),
+        None if module.is_executable() && WAITS_UNSEEN.contains(&name) => stub_to_wrapper(name),
+        None => None,
+    };
+    let hooks =
+        functions.filter_map(|it| Some((module.bias() + it.address as usize, stub(it.name())?)));
     let hooks: Vec<_> = hooks.collect();
-    let stubs = |_| hooks.iter().flat_map(|(_, hook)| hook.stub()).collect();
+    let stubs = |_| hooks.iter().flat_map(|&(_, stub)| stub).collect();
     let place = || patch::place_near(module.range.start, hooks.len() * STUB, stubs);
     let Some(start) = (!hooks.is_empty()).then(place).flatten() else {
         return false;

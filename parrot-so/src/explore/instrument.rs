@@ -63,7 +63,7 @@ fn instrument(module: &Loaded, channel: Channel) -> Option<()> {
     let image = Image::of(module)?;
     let mut runtime = 0..0;
     if sanitizer::is_runtime(module.range.start) {
-        if hooks::answer(module, &image) {
+        if sanitizer::checks_races() && hooks::answer(module, &image) {
             channel.header.has_hooks.store(1, Relaxed);
         }
         if !module.is_executable() {
