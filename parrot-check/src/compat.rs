@@ -15,8 +15,16 @@ macro_rules! aliases {
     };
 }
 
-aliases!(range { Iter<T> });
-aliases!(range_inclusive { Iter<T> });
+/// The followed counterpart of the type in [`rayon::range`].
+pub mod range {
+    pub use crate::iter::Integers as Iter;
+}
+
+/// The followed counterpart of the type in [`rayon::range_inclusive`].
+pub mod range_inclusive {
+    pub use crate::iter::Integers as Iter;
+}
+
 aliases!(vec { IntoIter<T> Drain<'a, T> });
 aliases!(str { Chars<'a,> CharIndices<'a,> Bytes<'a,> Lines<'a,> SplitWhitespace<'a,> } ParallelString);
 aliases!(slice {

@@ -165,7 +165,7 @@ pub mod prelude {
         FromParallelIterator, IndexedParallelIterator, IntoParallelIterator,
         IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelBridge, ParallelDrainFull,
         ParallelDrainRange, ParallelExtend, ParallelIterator, ParallelSlice, ParallelSliceMut,
-        ParallelString,
+        ParallelString, RayonIterator as _,
     };
     pub use crate::{
         CheckedCell, CheckedVec, Counter, Map, MaxAccumulator, Memo, MinAccumulator, PriorityQueue,

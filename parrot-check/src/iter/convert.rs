@@ -1,9 +1,8 @@
-//! From whatever rayon can iterate to a followed iterator.
+//! The traits that turn a value into a followed iterator, and that into one of rayon's.
 
 use std::fmt;
 
 use super::ParallelIterator;
-use super::source::Source;
 
 /// A chain of rayon's adaptors that is followed, with the methods of this crate's traits.
 ///
@@ -46,13 +45,37 @@ pub trait IntoRayon {
     fn into_rayon(self) -> Self::Rayon;
 }
 
-impl<T: rayon::iter::IntoParallelIterator> IntoRayon for T {
-    type Element = T::Item;
-    type Rayon = T::Iter;
+impl<I: rayon::iter::ParallelIterator> IntoRayon for Par<I> {
+    type Element = I::Item;
+    type Rayon = I;
 
     #[inline]
-    fn into_rayon(self) -> T::Iter {
-        self.into_par_iter()
+    fn into_rayon(self) -> I {
+        self.0
+    }
+}
+
+/// [`IntoParallelIterator`] under other names. It is a supertrait of `ParallelIterator`, since an
+/// impl for every iterator would overlap the one for every reference.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a followed iterator, and does not turn into one",
+    note = "if rayon can iterate it, pass it to `parrot_check::iter::from_rayon`"
+)]
+pub trait Start {
+    type Yield: Send;
+    type Followed: ParallelIterator<Item = Self::Yield>;
+
+    #[track_caller]
+    fn start_chain(self) -> Self::Followed;
+}
+
+impl<I: rayon::iter::ParallelIterator> Start for Par<I> {
+    type Yield = I::Item;
+    type Followed = Self;
+
+    #[inline]
+    fn start_chain(self) -> Self {
+        self
     }
 }
 
@@ -65,7 +88,8 @@ pub(super) fn base<T: IntoParallelIterator>(items: T) -> Base<T> {
     items.into_par_iter().into_rayon()
 }
 
-/// Gives `into_par_iter` to every type that has rayon's, including those of other crates.
+/// Gives `into_par_iter` to ranges, tuples, the collections of `std`, and any reference that has
+/// rayon's. For other types there is [`from_rayon`](super::from_rayon).
 pub trait IntoParallelIterator {
     /// What the iterator yields.
     type Item: Send;
@@ -77,13 +101,13 @@ pub trait IntoParallelIterator {
     fn into_par_iter(self) -> Self::Iter;
 }
 
-impl<T: IntoRayon> IntoParallelIterator for T {
-    type Item = T::Element;
-    type Iter = Par<Source<T::Rayon>>;
+impl<T: Start> IntoParallelIterator for T {
+    type Item = T::Yield;
+    type Iter = T::Followed;
 
     #[inline]
     fn into_par_iter(self) -> Self::Iter {
-        Par(Source::new(self.into_rayon()))
+        self.start_chain()
     }
 }
 

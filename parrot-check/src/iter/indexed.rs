@@ -1,5 +1,4 @@
 use std::cmp::Ordering;
-use std::marker::PhantomData;
 
 use rayon::iter::plumbing::{Consumer, ProducerCallback};
 use rayon::iter::{
@@ -10,7 +9,6 @@ use rayon::iter::{
 
 use super::convert::{Base, IntoRayon, base};
 use super::ends::{self, free};
-use super::range::{Zippable, Zipped};
 use super::source::{Indexed, Source};
 use super::stride::Stride;
 use super::{IntoParallelIterator, Par, ParallelIterator};
@@ -44,14 +42,12 @@ pub trait IndexedParallelIterator: ParallelIterator + IntoRayon<Rayon: Rayon> {
     }
 
     /// Pairs each item with that of `other`, to the end of the shorter.
-    #[expect(clippy::type_complexity, reason = "an opaque type would hide `Clone`")]
     #[track_caller]
-    fn zip<Z, M>(self, other: Z) -> Par<Zip<Self::Rayon, Zipped<Base<Z>, M>>>
+    fn zip<Z>(self, other: Z) -> Par<Zip<Self::Rayon, Base<Z>>>
     where
-        Z: IntoParallelIterator,
-        Base<Z>: Zippable<M>,
+        Z: IntoParallelIterator<Iter: IndexedParallelIterator>,
     {
-        Par(zip(self.into_rayon(), Zipped(base(other), PhantomData)))
+        Par(zip(self.into_rayon(), base(other)))
     }
 
     /// Like `zip`, and panics unless the two are of one length.

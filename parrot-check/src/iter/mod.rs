@@ -13,10 +13,12 @@
 //! Methods that still depend on the schedule, such as `find_any`, are reported under a checker
 //! unless they are called inside [`accept`](crate::accept).
 
+mod collections;
 mod convert;
 mod ends;
 mod fallible;
 mod follow;
+mod foreign;
 mod gathered;
 mod indexed;
 mod nested;
@@ -36,6 +38,7 @@ pub use self::convert::{
 };
 pub use self::fallible::Try;
 pub(crate) use self::follow::run_stages;
+pub use self::foreign::{RayonIterator, from_rayon};
 pub use self::indexed::IndexedParallelIterator;
 pub use self::parallel::ParallelIterator;
 pub use self::range::Integers;

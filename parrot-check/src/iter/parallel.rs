@@ -10,7 +10,7 @@ use rayon::iter::{
     SkipAnyWhile, TakeAny, TakeAnyWhile, Update, WhileSome,
 };
 
-use super::convert::{Base, IntoRayon, base};
+use super::convert::{Base, IntoRayon, Start, base};
 use super::ends::{self, exact, first, fixed, free};
 use super::nested::{Chain, FlatMap};
 use super::source::Asking;
@@ -22,7 +22,10 @@ use crate::task::depends_on_schedule;
 /// It is implemented by [`Par`] alone. A method marked *varies* has a result
 /// that depends on the schedule, and is reported under a checker.
 pub trait ParallelIterator:
-    Sized + Send + IntoRayon<Element = <Self as ParallelIterator>::Item>
+    Sized
+    + Send
+    + IntoRayon<Element = <Self as ParallelIterator>::Item>
+    + Start<Yield = <Self as ParallelIterator>::Item, Followed = Self>
 {
     /// What the iterator yields.
     type Item: Send;
@@ -363,10 +366,10 @@ pub trait ParallelIterator:
         Self::Rayon: Rayon<Item = (A, B)>,
         FromA: Default + Extend<A>,
         FromB: Default + Extend<B>,
-        A: Send,
-        B: Send,
     {
-        ends::convert_both(free(|| Rayon::unzip(self.into_rayon())))
+        // Rayon's `unzip` would ask generic callers to show that each half is `Send`.
+        let pairs: Vec<_> = ends::collect(self.into_rayon());
+        pairs.into_iter().unzip()
     }
 
     /// Gathers the items that satisfy `predicate`, and the rest, each in order.

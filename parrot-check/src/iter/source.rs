@@ -56,18 +56,10 @@ impl<I> Source<I> {
             ..Self::new(base)
         }
     }
-
-    pub(super) fn map_base<J>(self, change: impl FnOnce(I) -> J) -> Source<J> {
-        Source {
-            base: change(self.base),
-            site: self.site,
-            nature: self.nature,
-        }
-    }
 }
 
-/// Whether `I` is a chain that will open its loop further up, as when generic code calls
-/// `into_par_iter` on an iterator. No bound can tell, and a wrong yes leaves the loop unfollowed.
+/// Whether `I` is a chain that will open its loop further up, as when the result of `into_inner`
+/// is followed again. No bound can tell, and a wrong yes leaves the loop unfollowed.
 fn has_own_source<I>() -> bool {
     const OURS: &str = "parrot_check::iter::";
     let name = any::type_name::<I>();

@@ -1,6 +1,6 @@
 //! One program text, built on rayon and on this crate, gives one result.
 
-use crate::harness::{on_each_pool, passes};
+use crate::harness::{fails, on_each_pool, passes};
 
 macro_rules! programs {
     ($module:ident, $library:ident) => {
@@ -82,6 +82,12 @@ macro_rules! programs {
                 keyed.par_sort_by_cached_key(|n| n.to_string());
                 let below = |&n: &u32| (n * 2..n * 2 + 2).filter(|n| *n < 8);
                 let tree: Vec<_> = iter::walk_tree_prefix(1, below).collect();
+                let letters = ('\u{d7fe}'..='\u{e001}').into_par_iter().rev();
+                let letters: String = letters.chain('a'..'d').collect();
+                let wide: u128 = (u128::MAX - 3..=u128::MAX)
+                    .into_par_iter()
+                    .map(|n| !n)
+                    .sum();
                 let vowels = vowels.reduce(String::new, |a, b| a + &b);
                 format!(
                     "{:?}",
@@ -91,6 +97,8 @@ macro_rules! programs {
                         runs,
                         total(left.par_drain(1..)),
                         keyed,
+                        letters,
+                        wide,
                         tree
                     )
                 )
@@ -126,4 +134,39 @@ fn ranges_have_indices_where_rayon_gives_none() {
     };
     let expected = Vec::from_iter((-2..1).enumerate().zip(7..=9).zip(5..9));
     assert_eq!(on_each_pool(pairs), [(); 3].map(|()| expected.clone()));
+}
+
+#[test]
+fn other_crates_types_are_followed() {
+    use parrot_check::iter::from_rayon;
+    use parrot_check::prelude::*;
+
+    struct Bag(Vec<u32>);
+    impl rayon::iter::IntoParallelIterator for Bag {
+        type Item = u32;
+        type Iter = rayon::vec::IntoIter<u32>;
+
+        fn into_par_iter(self) -> Self::Iter {
+            rayon::iter::IntoParallelIterator::into_par_iter(self.0)
+        }
+    }
+    impl<'a> rayon::iter::IntoParallelIterator for &'a Bag {
+        type Item = &'a u32;
+        type Iter = rayon::slice::Iter<'a, u32>;
+
+        fn into_par_iter(self) -> Self::Iter {
+            rayon::iter::IntoParallelIterator::into_par_iter(&self.0)
+        }
+    }
+    fn race(items: impl ParallelIterator<Item = u32>) {
+        let last = CheckedCell::new(0);
+        items.for_each(|n| last.set(n));
+    }
+    fails(&["set", "set"], || {
+        race(Bag(vec![1, 2]).par_iter().copied())
+    });
+    fails(&["set", "set"], || race(from_rayon(Bag(vec![1, 2]))));
+    fails(&["set", "set"], || {
+        race(rayon::iter::repeat_n(1, 2).into_par_iter())
+    });
 }

@@ -14,6 +14,7 @@ mod oracle;
 mod papers;
 mod permits;
 mod reductions;
+mod released;
 mod reports;
 mod scale;
 mod searches;
