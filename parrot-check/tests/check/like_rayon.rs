@@ -162,11 +162,11 @@ fn other_crates_types_are_followed() {
         let last = CheckedCell::new(0);
         items.for_each(|n| last.set(n));
     }
-    fails(&["set", "set"], || {
+    fails(&["write", "write"], || {
         race(Bag(vec![1, 2]).par_iter().copied())
     });
-    fails(&["set", "set"], || race(from_rayon(Bag(vec![1, 2]))));
-    fails(&["set", "set"], || {
+    fails(&["write", "write"], || race(from_rayon(Bag(vec![1, 2]))));
+    fails(&["write", "write"], || {
         race(rayon::iter::repeat_n(1, 2).into_par_iter())
     });
 }

@@ -46,7 +46,7 @@ fn a_range_keeps_its_indices_as_an_argument_and_through_adaptors() {
 
 #[test]
 fn a_chained_range_is_followed() {
-    fails(&["set", "set"], || {
+    fails(&["write", "write"], || {
         let last = CheckedCell::new(0);
         let items = (0..1_u64).into_par_iter().chain(1..=1).enumerate();
         items.for_each(|(_, n)| last.set(n));
