@@ -37,6 +37,10 @@ PROGRAMS = [
 ]
 
 
+def calls_only(flags: tuple[str, ...]) -> tuple[str, ...]:
+    return (*flags, "--calls-only") if "--all" in flags else flags
+
+
 def c_bench(name: str, *sizes: int) -> list[object]:
     return [ROOT / "target/c-bench" / name, *sizes]
 
@@ -65,7 +69,9 @@ def bugs() -> Rows:
         usual = statistics.mode(output for output in outputs if output is not None)
         with tempfile.TemporaryDirectory() as folder:
             saved, started = Path(folder, "saved"), time.monotonic()
-            summary = explore([program], *bug.flags, "--time", 10, "-o", saved)
+            summary = explore(
+                [program], *calls_only(bug.flags), "--time", 10, "-o", saved
+            )
             seconds = time.monotonic() - started
             replays = [parrot("replay", saved, program) for _ in range(RUNS_OF_A_BUG)]
         limit = [] if bug.exhaustible else ["--max-schedules", 1000]
@@ -76,12 +82,12 @@ def bugs() -> Rows:
             summary["runs"],
             f"{seconds:.2f}",
             sum(replay.status == 1 for replay in replays),
-            size(passes([twin], *bug.flags, *limit)),
+            size(passes([twin], *calls_only(bug.flags), *limit)),
         ]
 
 
 def spaces() -> Rows:
-    spaces = {"`--all`": ["--all"], "Parrot": []}
+    spaces = {"`--all`": ["--all", "--calls-only"], "Parrot": []}
     yield ["Program", *(f"{t}, {n}: {space}" for t, n in SIZES for space in spaces)]
     for name in PROGRAMS:
         searches = (
@@ -100,7 +106,9 @@ def native_seconds(command: list[object], **environment: str) -> float:
 
 
 def explored_seconds(command: list[object], jobs: int) -> float:
-    summary = passes(command, "--all", "--max-schedules", SPEED_RUNS, "--jobs", jobs)
+    summary = passes(
+        command, "--all", "--calls-only", "--max-schedules", SPEED_RUNS, "--jobs", jobs
+    )
     assert summary["runs"] == SPEED_RUNS
     return float(summary["seconds"])
 
@@ -126,7 +134,15 @@ def resident_kilobytes(pid: object) -> int:
 
 def memory() -> Rows:
     yield ["Seconds into the search", "The command, kB", "The fork server, kB"]
-    command = [artifact("parrot"), "explore", "--all", "--time", 21, "--"]
+    command = [
+        artifact("parrot"),
+        "explore",
+        "--all",
+        "--calls-only",
+        "--time",
+        21,
+        "--",
+    ]
     with Process([*command, *c_bench("work_pile", 2, 40)], "native") as process:
         pid, started = process.child.pid, time.monotonic()
         for seconds in [1, 5, 20]:

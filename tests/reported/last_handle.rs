@@ -22,11 +22,17 @@ fn main() {
     let store = Store(Arc::default());
     let shared = store.0.clone();
     let cleaner = thread::spawn(move || {
-        drop(shared.changed.wait_while(shared.closed.lock().unwrap(), |closed| !*closed));
+        drop(
+            shared
+                .changed
+                .wait_while(shared.closed.lock().unwrap(), |closed| !*closed),
+        );
     });
     #[cfg(fixed)]
     let store = Arc::new(store);
     let clients = [store.clone(), store].map(|handle| thread::spawn(move || drop(handle)));
-    clients.into_iter().for_each(|client| client.join().unwrap());
+    clients
+        .into_iter()
+        .for_each(|client| client.join().unwrap());
     cleaner.join().unwrap();
 }

@@ -2,8 +2,8 @@
 // After https://github.com/Abso1ut3Zer0/nexus/issues/737
 // build: --test
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 #[derive(Default)]
 struct Channel {
     queue: Mutex<VecDeque<u32>>,
@@ -33,6 +33,9 @@ fn every_message_arrives() {
             (1..=3).for_each(|message| channel.queue.lock().unwrap().push_back(message));
             channel.hung_up.store(true, SeqCst);
         });
-        assert_eq!(std::iter::from_fn(|| channel.receive()).collect::<Vec<_>>(), [1, 2, 3]);
+        assert_eq!(
+            std::iter::from_fn(|| channel.receive()).collect::<Vec<_>>(),
+            [1, 2, 3]
+        );
     });
 }

@@ -30,7 +30,10 @@ impl Store {
     fn set(&self, value: u32) {
         *self.disk.lock().unwrap() = value;
         let mut cache = self.cache.lock().unwrap();
-        *cache = Cache { value: None, writes: cache.writes + 1 };
+        *cache = Cache {
+            value: None,
+            writes: cache.writes + 1,
+        };
     }
 }
 #[test]

@@ -106,8 +106,10 @@ impl Profile {
         let launcher = Launcher::new(&self.program)?;
         // Ctrl-C ends the program, which is how a server's profile is taken.
         Interrupted::catch();
-        let child = launcher.spawn(launcher.command(&settings))?;
-        let (pid, status) = (child.id(), wait_in_foreground(child)?);
+        let command = launcher.command(&settings);
+        let inner_pid = crate::launch::pid_under(&command);
+        let child = launcher.spawn(command)?;
+        let (pid, status) = (inner_pid.unwrap_or(child.id()), wait_in_foreground(child)?);
         if !status.success() {
             eprintln!("parrot: the program {}", describe_status(status));
         }

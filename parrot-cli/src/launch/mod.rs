@@ -25,6 +25,7 @@ use nix::sys::personality::{self, Persona};
 use parrot_formats::settings::{self, Mode, Pin, Settings};
 
 pub use flags::{ClockFlag, ProgramArgs, SettingFlags, flags_for, make_exact, seconds};
+pub use namespace::pid_under;
 pub use program::CannotStart;
 
 /// A program that has been found, and that the library can be preloaded into.
