@@ -82,7 +82,8 @@ def test_a_limit_on_file_size_is_an_error(trap, output):
 
 def test_the_middle_of_a_long_output_is_compared():
     script = "head -c 65M /dev/zero; echo $$; head -c 66M /dev/zero; sleep 0.2"
-    outer = 'TMPDIR=$PWD "$0" verify -n 2 -- sh -c "$1"; stat -c %s */run-1/stdout'
+    outer = 'TMPDIR=$PWD "$0" verify --no-diagnosis -n 2 -- sh -c "$1"'
+    outer += "; stat -c %s */run-1/stdout"
     text = printed(shell(outer, script))
     assert "Standard output differs" in text and ", line 1." in text
     assert int(text.split()[-1]) > 131 << 20

@@ -7,7 +7,7 @@ from support import TESTS, amount, build
 
 SOURCES = sorted(f"reported/{path.name}" for path in (TESTS / "reported").iterdir())
 
-pytestmark = pytest.mark.parametrize("source", SOURCES)
+pytestmark = pytest.mark.parametrize("source", SOURCES[:: amount(3, 1)])
 
 
 def program(source, *, fixed=False):

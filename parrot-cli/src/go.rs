@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::path::Path;
 
+use parrot_formats::report::Report;
+
 use object::{Object, ReadCache};
 
 /// Completes "it is ...".
@@ -18,4 +20,9 @@ pub fn is_go(path: &Path) -> bool {
         let has = |name| file.section_by_name(name).is_some();
         has(".go.buildinfo") || has(".note.go.buildid")
     })
+}
+
+/// The first of these reports that a Go program left.
+pub fn report_of_go(reports: &[Report]) -> Option<&Report> {
+    reports.iter().find(|it| is_go(Path::new(&it.program)))
 }

@@ -264,6 +264,11 @@ impl Explore {
         // Every run would look up the source lines of the library's warnings.
         settings.command = None;
         let launcher = subject.launcher()?;
+        anyhow::ensure!(
+            !crate::go::is_go(launcher.executable()),
+            "cannot explore it: it is {}",
+            crate::go::UNSEEN
+        );
         Interrupted::catch();
         Ok(Rig {
             subject: subject.clone(),

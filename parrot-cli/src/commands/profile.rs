@@ -132,7 +132,11 @@ impl Profile {
         }
         // An unfinished trace is padded with zeros, so a file's size says little.
         let records = |path: &PathBuf| Recording::open(path).map_or(0, Recording::count_records);
-        match (traces.into_iter().max_by_key(records), &evidence.silence) {
+        let is_seen = |_: &PathBuf| crate::go::report_of_go(&evidence.reports).is_none();
+        match (
+            traces.into_iter().max_by_key(records).filter(is_seen),
+            &evidence.silence,
+        ) {
             (Some(trace), _) => Ok((trace, evidence)),
             (None, Some(silence)) => bail!("there is nothing to profile, since {silence}"),
             (None, None) => bail!(

@@ -94,7 +94,7 @@ impl Evidence {
         let (replaced, silent): (Vec<_>, Vec<_>) =
             cut.into_iter().partition(|trace| reported(trace.pid));
         // A Go program reports, but only on the threads that it never switches through libc.
-        let in_go = reports.iter().find(|it| go::is_go(Path::new(&it.program)));
+        let in_go = go::report_of_go(&reports);
         let silence = if let Some(report) = in_go {
             Some(format!("{} is {}", printable(&report.program), go::UNSEEN))
         } else if reported(ended.pid) {

@@ -145,7 +145,7 @@ impl Race<'_> {
         let threaded = reports.iter().filter(|report| report.threads > 1).count();
         ensure!(costs.processes() == threaded, lost());
         let reported = reports.iter().any(|report| report.pid == ended.pid);
-        if costs.is_empty() || !reported {
+        if costs.is_empty() || !reported || crate::go::report_of_go(&reports).is_some() {
             let evidence = self.traced(settings)?;
             if let Some(silence) = evidence.silence {
                 bail!("there is nothing to tune from, since {silence}");
