@@ -1,6 +1,7 @@
 """Whenever timing decides an order the report says so, and PARROT_STRICT stops there."""
 
 import os
+import select
 import socket
 import time
 from pathlib import Path
@@ -88,6 +89,31 @@ def test_a_reader_of_an_inherited_pipe_is_set_aside_if_it_stalls_others(mode):
         wait_until(lambda: process.text("stdout"), "the other thread to run")
         pipe.write(b"x")
         assert_reported("pipe", process.finish())
+
+
+@pytest.mark.parametrize(
+    ("name", "pieces", "causes"),
+    [
+        ("records_as_they_come", [b"aaaabbbbcc", b"ccdddd"], {"pipe"}),
+        ("records_as_they_come", [b"aaaabbbb", b"ccccdd"], set()),
+        ("whole_records", [b"aaaabbbbcc", b"ccdddd"], set()),
+    ],
+)
+def test_a_cut_in_a_pipe_is_a_cause_if_it_decides_who_reads(name, pieces, causes, mode):
+    def is_drained():
+        return not select.select([reading], [], [], 0)[0]
+
+    reading, writing = os.pipe()
+    with (
+        open(reading),
+        open(writing, "wb", buffering=0) as pipe,
+        Process(case("causes.c", name), mode, stdin=reading) as process,
+    ):
+        for piece in pieces:
+            pipe.write(piece)
+            wait_until(is_drained, "the piece to be read")
+        pipe.close()
+        assert process.finish().succeeded().causes == causes
 
 
 def test_mixed_use_draws_one_warning_with_both_sites():

@@ -40,17 +40,19 @@ fn print_totals(path: &str, module: &Module) {
     let stops_time = start.elapsed();
     let branches = module.branches();
     let branches_time = start.elapsed() - stops_time;
+    let detours = module.detours();
+    let detours_time = start.elapsed() - stops_time - branches_time;
     let live = branches.list.iter().filter(|b| b.flags_are_live).count();
     println!(
         "{path}: {} functions, {} skipped; {} atomics, {} waits, {} specials in {stops_time:.1?}; \
-         {} branches, {live} with live flags, in {branches_time:.1?}; {} detours",
+         {} branches, {live} with live flags, in {branches_time:.1?}; {} detours in {detours_time:.1?}",
         module.functions().len(),
         branches.skipped_functions,
         stops.atomics.len(),
         stops.wait_loops.len(),
         stops.specials.len(),
         branches.list.len(),
-        module.detours().len(),
+        detours.len(),
     );
 }
 

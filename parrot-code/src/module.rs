@@ -6,6 +6,7 @@ use core::ops::Range;
 use crate::branches::{self, Branches};
 use crate::detours::{self, Detour};
 use crate::elf::{self, Unpatchable};
+use crate::special::{self, Special};
 use crate::stops::{self, Stops};
 use crate::text::Text;
 
@@ -36,6 +37,11 @@ impl<'a> Module<'a> {
     /// The atomics, the loops that only wait, and the other instructions that deserve a breakpoint.
     pub fn stops(&self) -> Stops {
         stops::list(&self.text)
+    }
+
+    /// The reads of the cycle counter and of random bytes alone, which is much quicker.
+    pub fn readings(&self) -> Vec<Special> {
+        special::readings(&self.text)
     }
 
     /// The calls and backward jumps at which progress can be counted.

@@ -1,8 +1,12 @@
 //! Instructions that give way to other threads, or read something from outside the program.
 
+use alloc::vec::Vec;
+
 use iced_x86::{Instruction, Mnemonic};
+use memchr::memmem::find_iter;
 
 use crate::operand::Register;
+use crate::text::{Span, Text};
 
 /// Which instruction a [`Special`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,4 +58,35 @@ impl Special {
             kind,
         })
     }
+}
+
+/// Every `rdtsc`, `rdtscp`, `rdrand` and `rdseed`, in order of address.
+pub(crate) fn readings(text: &Text) -> Vec<Special> {
+    let candidates = text.segments.iter().flat_map(reading_opcodes);
+    let mut functions: Vec<Span> = candidates.filter_map(|at| text.function_of(at)).collect();
+    functions.sort_unstable_by_key(|it| it.start);
+    functions.dedup_by_key(|it| it.start);
+    functions.into_iter().flat_map(readings_in).collect()
+}
+
+/// Where the bytes of such an opcode stand, perhaps in the middle of another instruction.
+fn reading_opcodes<'a>(&Span { start, bytes }: &Span<'a>) -> impl Iterator<Item = u64> + 'a {
+    let cycles = find_iter(bytes, &[0x0f, 0x31]).chain(find_iter(bytes, &[0x0f, 0x01, 0xf9]));
+    let is_random = move |&at: &usize| matches!(bytes.get(at + 2), Some(0xf0..));
+    let random = find_iter(bytes, &[0x0f, 0xc7]).filter(is_random);
+    cycles.chain(random).map(move |at| start + at as u64)
+}
+
+/// None if the function is not all code.
+fn readings_in(function: Span) -> Vec<Special> {
+    let mut found = Vec::new();
+    for instruction in function.decoder() {
+        if instruction.is_invalid() {
+            return Vec::new();
+        }
+        let is_reading =
+            |it: &Special| !matches!(it.kind, SpecialKind::Pause | SpecialKind::Syscall);
+        found.extend(Special::of(&instruction).filter(is_reading));
+    }
+    found
 }

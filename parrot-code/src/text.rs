@@ -53,6 +53,14 @@ impl<'a> Text<'a> {
         self.segments.iter().copied().find(holds)
     }
 
+    pub fn function_of(&self, address: u64) -> Option<Span<'a>> {
+        let index = self.functions.partition_point(|f| f.end() <= address);
+        self.functions
+            .get(index)
+            .copied()
+            .filter(|f| f.contains(address))
+    }
+
     pub fn function_at(&self, start: u64) -> Option<Span<'a>> {
         let found = self.functions.binary_search_by_key(&start, |f| f.start);
         self.functions.get(found.ok()?).copied()

@@ -192,3 +192,25 @@ CASE(stdin_readers) {
     printf("%ld\n", (long)join(first));
     join(second);
 }
+
+// Reads records of four bytes. Given an argument, it reads on until each is whole.
+THREAD(take_records) {
+    char record[4];
+    for (ssize_t got = sizeof record; got == sizeof record;) {
+        LOCK(&mutex);
+        ssize_t last = got = read(0, record, sizeof record);
+        while (arg && last > 0 && got < 4) got += last = read(0, record + got, 4 - got);
+        UNLOCK(&mutex);
+    }
+    return NULL;
+}
+
+static void read_on_two_threads(void *fills) {
+    pthread_t first = spawn(take_records, fills), second = spawn(take_records, fills);
+    join(first);
+    join(second);
+}
+
+CASE(records_as_they_come) { read_on_two_threads(NULL); }
+
+CASE(whole_records) { read_on_two_threads(&done); }

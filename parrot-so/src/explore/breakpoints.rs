@@ -141,7 +141,7 @@ impl Breakpoint {
             }
             Kind::Loop(_) | Kind::Pause(_) => return Some(()),
         };
-        slot[length..][..5].copy_from_slice(&jump(place + length, self.address + length)?);
+        slot[length..][..5].copy_from_slice(&patch::jump(place + length, self.address + length)?);
         Some(())
     }
 
@@ -187,14 +187,6 @@ impl Breakpoint {
             }
         }
     }
-}
-
-/// `jmp`, for an instruction at `from`.
-pub fn jump(from: usize, to: usize) -> Option<[u8; 5]> {
-    let [a, b, c, d] = i32::try_from(to.wrapping_sub(from + 5) as isize)
-        .ok()?
-        .to_le_bytes();
-    Some([0xe9, a, b, c, d])
 }
 
 fn handle_fault(signal: c_int, context: &mut ucontext_t) -> bool {

@@ -8,10 +8,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 
 use super::accesses::{self, ATOMIC, ATOMIC_LOAD, ATOMIC_STORE, Origin};
-use super::breakpoints::jump;
-use super::image::Image;
-use crate::os::modules::Loaded;
-use crate::os::patch;
+use crate::os::modules::{Image, Loaded};
+use crate::os::patch::{self, jump};
 use crate::os::unwind::Caller;
 
 const STUB: usize = 24;

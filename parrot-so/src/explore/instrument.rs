@@ -7,10 +7,9 @@ use memchr::memmem::Finder;
 use parrot_code::{Module, Operation, SpecialKind};
 
 use super::breakpoints::{self, Kind};
-use super::image::{Image, Symbol};
 use super::{Channel, hooks};
 use crate::os::lock::Lock;
-use crate::os::modules::{self, Loaded};
+use crate::os::modules::{self, Image, Loaded, Symbol};
 use crate::os::sanitizer;
 
 /// How the functions of a sanitizer's runtime begin.

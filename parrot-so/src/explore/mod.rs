@@ -6,10 +6,10 @@ mod breakpoints;
 mod channel;
 mod driver;
 mod hooks;
-mod image;
 mod instrument;
 mod narrator;
 pub mod server;
+mod variables;
 mod wait;
 
 use std::sync::atomic::AtomicPtr;

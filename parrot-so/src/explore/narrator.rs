@@ -6,7 +6,8 @@ use parrot_sched::steering::{Act, Steering};
 use parrot_sched::{Scheduler, Site, ThreadId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Channel, image};
+use super::Channel;
+use super::variables::Variables;
 use crate::os::modules::Loaded;
 use crate::os::unwind::{self, Caller, Rule};
 use crate::services::{signals, spins};
@@ -30,7 +31,7 @@ pub struct Narrator {
     told_acts: usize,
     told_sites: FxHashSet<Site>,
     told_variables: FxHashSet<u32>,
-    variables: image::Variables,
+    variables: Variables,
     stacks: Stacks,
     /// The last thread whose stack was logged, and that stack.
     told_stack: Option<(u32, Site)>,
@@ -47,7 +48,7 @@ impl Narrator {
             told_acts: 0,
             told_sites: FxHashSet::default(),
             told_variables: FxHashSet::default(),
-            variables: image::Variables::default(),
+            variables: Variables::default(),
             stacks: Stacks::default(),
             told_stack: None,
             streams: STREAMS.map(|stream| status_of(stream).st_ino),

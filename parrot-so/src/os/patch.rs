@@ -9,6 +9,22 @@ use super::sys::PAGE;
 /// How far a 32-bit displacement reaches, less room for the module itself.
 const REACH: usize = 1 << 30;
 
+/// The opcode and the length of a `jmp rel32`.
+pub const JUMP: u8 = 0xe9;
+pub const JUMP_BYTES: usize = 5;
+
+/// The displacement from the end of an instruction to `target`, if that is within reach.
+pub fn displacement(end: usize, target: usize) -> Option<[u8; 4]> {
+    let distance = i32::try_from(target.wrapping_sub(end) as isize);
+    distance.ok().map(i32::to_le_bytes)
+}
+
+/// A `jmp` to put at `from`.
+pub fn jump(from: usize, to: usize) -> Option<[u8; JUMP_BYTES]> {
+    let [a, b, c, d] = displacement(from + JUMP_BYTES, to)?;
+    Some([JUMP, a, b, c, d])
+}
+
 /// Maps `code` as executable pages within a jump's reach of `near`.
 pub fn place_near(
     near: usize,

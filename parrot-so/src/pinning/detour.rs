@@ -9,15 +9,13 @@ use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use crate::os::patch;
+use crate::os::patch::{self, JUMP, JUMP_BYTES};
 use crate::os::sys::PAGE;
 
-const JUMP: u8 = 0xe9;
 const BREAKPOINT: u8 = 0xcc;
 const SHORT_JUMP: u8 = 0xeb;
 /// A segment prefix, which a jump ignores. Each shifts the displacement by a byte.
 const PREFIX: u8 = 0x2e;
-pub const JUMP_BYTES: usize = 5;
 /// How many places are tried for one displacement.
 const TRIES: usize = 128;
 /// The first thread's stack must keep room to grow.
@@ -93,8 +91,7 @@ impl Detours {
         // Stubs share pages, since a program at a fixed address has few below it.
         let places = below.flat_map(|page| (page..page + PAGE).step_by(SLOT));
         let place = self.place(places, stub)?;
-        let [a, b, c, d] = (place.wrapping_sub(from + JUMP_BYTES) as u32).to_le_bytes();
-        Some(([JUMP, a, b, c, d], place))
+        Some((patch::jump(from, place)?, place))
     }
 
     /// Places the stub for a jump behind `shift` prefixes, and gives the bytes for the site.

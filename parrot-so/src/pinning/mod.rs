@@ -8,6 +8,7 @@ mod moving;
 pub mod random;
 pub mod reads;
 mod stdio;
+mod stub;
 
 use std::ffi::{CStr, c_char};
 use std::sync::OnceLock;

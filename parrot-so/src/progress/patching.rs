@@ -1,4 +1,4 @@
-//! Patches one module. The code is read from its file, where no debugger has put breakpoints.
+//! Patches one module.
 
 use std::ops::Range;
 use std::path::Path;
@@ -6,9 +6,8 @@ use std::path::Path;
 use parrot_code::{Branch, Detour, Module};
 use rustc_hash::FxHashMap;
 
-use super::stubs::{self, Block};
-use crate::os::file::File;
-use crate::os::modules::Loaded;
+use super::stubs::Block;
+use crate::os::modules::{Image, Loaded};
 use crate::os::patch;
 
 /// The weight of a pass through a loop that only waits, which soon uses up a quantum.
@@ -43,8 +42,8 @@ impl Plan {
     /// Short loops get detours only in `serial` mode: side by side, timing decides how often a thread
     /// polls. Unless it `is_quiet`, another thread may run the code while it changes.
     pub fn read(path: &Path, serial: bool, is_quiet: bool) -> Result<Self, String> {
-        let file = Mapping::open(path).ok_or("its file cannot be read")?;
-        let module = Module::parse(file.0).map_err(|error| error.to_string())?;
+        let file = Image::named(path).ok_or("its file cannot be read")?;
+        let module = Module::parse(file.bytes()).map_err(|error| error.to_string())?;
         let is_whole = |it: &Branch| it.displacement_at % FETCH_BYTES <= FETCH_BYTES - 4;
         let (mut numbers, mut stubs) = (FxHashMap::default(), Vec::new());
         let branches = (module.branches().list.into_iter())
@@ -138,7 +137,7 @@ impl Plan {
 
     fn edits(&self, start: usize, memory: &Memory) -> Option<Vec<patch::Edit>> {
         let edit = |opcode, address: usize, stub| {
-            let bytes = stubs::displacement(address + 4, start + Block::offset_of(stub))?;
+            let bytes = patch::displacement(address + 4, start + Block::offset_of(stub))?;
             Some(patch::Edit {
                 opcode,
                 address,
@@ -148,7 +147,7 @@ impl Plan {
         let branches = (self.branches.iter())
             .map(|(it, stub)| edit(None, memory.address(it.displacement_at), *stub as usize));
         let detours = (self.detours.iter().zip(self.stubs.len()..))
-            .map(|((it, _), stub)| edit(Some(0xe9), memory.address(it.address) + 1, stub));
+            .map(|((it, _), stub)| edit(Some(patch::JUMP), memory.address(it.address) + 1, stub));
         branches.chain(detours).collect()
     }
 }
@@ -185,35 +184,5 @@ impl Memory {
         // SAFETY: the module's segments are readable.
         self.segments.iter().any(has_room)
             && unsafe { std::slice::from_raw_parts(address as *const u8, bytes.len()) } == bytes
-    }
-}
-
-/// A whole file, of which only the pages that are read cost anything.
-struct Mapping(&'static [u8]);
-
-impl Mapping {
-    fn open(path: &Path) -> Option<Self> {
-        let file = File::open(path, libc::O_RDONLY | libc::O_NONBLOCK).ok()?;
-        // SAFETY: the kernel picks a free address, and the mapping has the file's length.
-        unsafe {
-            let length = usize::try_from(syscall!(SYS_lseek, file.fd(), 0, libc::SEEK_END)).ok()?;
-            let start = syscall!(
-                SYS_mmap,
-                0,
-                length,
-                libc::PROT_READ,
-                libc::MAP_PRIVATE,
-                file.fd(),
-                0
-            );
-            (start > 0).then(|| Self(std::slice::from_raw_parts(start as *const u8, length)))
-        }
-    }
-}
-
-impl Drop for Mapping {
-    fn drop(&mut self) {
-        // SAFETY: what was read from it has been copied.
-        unsafe { syscall!(SYS_munmap, self.0.as_ptr(), self.0.len()) };
     }
 }

@@ -16,7 +16,7 @@ use std::ops::Range;
 use libc::{REG_RIP, REG_RSP, ucontext_t};
 
 use super::gate;
-use crate::os::tls;
+use crate::os::{patch, tls};
 
 pub const STUB_BYTES: usize = 32;
 /// A function may keep data this far below its stack pointer.
@@ -25,13 +25,6 @@ pub const RED_ZONE: usize = 128;
 const WEIGHT_AT: usize = 9;
 const JNS_AT: usize = 10;
 const CALL_AT: usize = 21;
-
-/// The displacement from the end of an instruction to `target`, if that is within reach.
-pub fn displacement(end: usize, target: usize) -> Option<[u8; 4]> {
-    i32::try_from(target.wrapping_sub(end) as isize)
-        .ok()
-        .map(i32::to_le_bytes)
-}
 
 /// A block being written. In place of a first stub it holds the gate's address.
 pub struct Block {
@@ -61,13 +54,13 @@ impl Block {
         self.code
             .extend([0x48, 0x8d, 0x64, 0x24, (RED_ZONE as u8).wrapping_neg()]);
         self.add_relative(&[0xff, 0x15], self.start)?;
-        self.add_relative(&[0xe9], target)
+        self.add_relative(&[patch::JUMP], target)
     }
 
     fn add_relative(&mut self, opcode: &[u8], target: usize) -> Option<()> {
         self.code.extend(opcode);
         let end = self.start + self.code.len() + 4;
-        self.code.extend(displacement(end, target)?);
+        self.code.extend(patch::displacement(end, target)?);
         Some(())
     }
 }

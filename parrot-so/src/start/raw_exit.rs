@@ -51,8 +51,10 @@ pub fn divert() {
         return;
     };
     for (place, load) in (start..).step_by(STUB_BYTES).zip(exits) {
-        // SAFETY: the stub loads the number, and jumps back with nothing else changed.
-        unsafe { patch::overwrite(load.start, &jump(load.start, place)) };
+        if let Some(jump) = patch::jump(load.start, place) {
+            // SAFETY: the stub loads the number, and jumps back with nothing else changed.
+            unsafe { patch::overwrite(load.start, &jump) };
+        }
     }
 }
 
@@ -91,11 +93,6 @@ fn length_of_move(code: &[u8]) -> Option<usize> {
     }
 }
 
-fn jump(from: usize, to: usize) -> [u8; 5] {
-    let [a, b, c, d] = (to.wrapping_sub(from + 5) as u32).to_le_bytes();
-    [0xe9, a, b, c, d]
-}
-
 fn stub(place: usize, resume: usize) -> Vec<u8> {
     const SKIP_RED_ZONE: [u8; 5] = [0x48, 0x8d, 0x64, 0x24, 0x80];
     const LOAD_ADDRESS: [u8; 2] = [0x48, 0xb8];
@@ -111,7 +108,11 @@ fn stub(place: usize, resume: usize) -> Vec<u8> {
         &LOAD_NUMBER,
     ]
     .concat();
-    code.extend(jump(place + code.len(), resume));
+    code.extend(
+        patch::jump(place + code.len(), resume)
+            .into_iter()
+            .flatten(),
+    );
     code.resize(STUB_BYTES, 0xcc);
     code
 }

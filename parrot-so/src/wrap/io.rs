@@ -11,7 +11,7 @@ use super::{errno, fail, set_errno};
 use crate::os::file::File;
 use crate::os::{sanitizer, sys};
 use crate::pinning::random;
-use crate::services::descriptors::{self, Kind};
+use crate::services::descriptors::{self, Kind, pipes};
 use crate::services::{outside, timeouts};
 use crate::thread::cancellation;
 use crate::thread::signal_state::Eintr;
@@ -23,11 +23,11 @@ wrap_with! {
     fn read(fd: c_int, buffer: *mut c_void, length: usize) -> isize { reading_into(fd, buffer, length) }
     fn __read_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize) -> isize { reading_into(fd, buffer, length) }
     fn readv(fd: c_int, parts: *const iovec, count: c_int) -> isize { reading_parts(fd, parts, count) }
-    fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { receiving(fd, flags) }
-    fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { receiving(fd, flags) }
-    fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, flags) }
-    fn __recvfrom_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, flags) }
-    fn recvmsg(fd: c_int, message: *mut msghdr, flags: c_int) -> isize { receiving(fd, flags) }
+    fn recv(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int) -> isize { receiving(fd, length, flags) }
+    fn __recv_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int) -> isize { receiving(fd, length, flags) }
+    fn recvfrom(fd: c_int, buffer: *mut c_void, length: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, length, flags) }
+    fn __recvfrom_chk(fd: c_int, buffer: *mut c_void, length: usize, room: usize, flags: c_int, from: *mut sockaddr, size: *mut socklen_t) -> isize { receiving(fd, length, flags) }
+    fn recvmsg(fd: c_int, message: *mut msghdr, flags: c_int) -> isize { receiving_message(fd, message, flags) }
     fn recvmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int, timeout: *mut timespec) -> c_int { unordered_transfer(fd) }
     fn sendmmsg(fd: c_int, messages: *mut mmsghdr, count: c_uint, flags: c_int) -> c_int { unordered_transfer(fd) }
     fn connect(fd: c_int, address: *const sockaddr, size: socklen_t) -> c_int { on_network() }
@@ -101,7 +101,13 @@ wrap!(
     }
 
     fn eventfd_read(call: Call, fd: c_int, value: *mut u64) -> c_int {
-        input(&call, fd, 0, || real(fd, value) as isize) as c_int
+        input(
+            &call,
+            fd,
+            0,
+            || size_of::<u64>(),
+            || real(fd, value) as isize,
+        ) as c_int
     }
 
     fn eventfd_write(call: Call, fd: c_int, value: u64) -> c_int {
@@ -126,7 +132,7 @@ unsafe fn reading_into(
         // SAFETY: the caller vouches for the buffer.
         return unsafe { random::replace_result(call, buffer.cast(), work()) };
     }
-    reading(call, fd, length, work)
+    reading(call, fd, length, || length, work)
 }
 
 /// # Safety
@@ -140,7 +146,9 @@ unsafe fn reading_parts(
 ) -> isize {
     let is_valid = (1..=libc::UIO_MAXIOV).contains(&count);
     if !random::is_pinned_device(fd) {
-        return reading(call, fd, if is_valid { usize::MAX } else { 0 }, work);
+        // SAFETY: the kernel has accepted the parts by then.
+        let room = || unsafe { room_in(parts, count as usize) };
+        return reading(call, fd, if is_valid { usize::MAX } else { 0 }, room, work);
     }
     let total = work();
     if total > 0 {
@@ -160,7 +168,13 @@ unsafe fn reading_parts(
 }
 
 /// A read of `length` bytes, or of none if the kernel will refuse it at once.
-fn reading(call: &Call, fd: c_int, length: usize, work: impl Fn() -> isize) -> isize {
+fn reading(
+    call: &Call,
+    fd: c_int,
+    length: usize,
+    room: impl Fn() -> usize,
+    work: impl Fn() -> isize,
+) -> isize {
     let returns_at_once = length == 0
         || !call.is_alone()
             && match descriptors::kind(fd) {
@@ -171,19 +185,59 @@ fn reading(call: &Call, fd: c_int, length: usize, work: impl Fn() -> isize) -> i
         call,
         fd,
         if returns_at_once { MSG_DONTWAIT } else { 0 },
+        room,
         work,
     )
 }
 
-fn receiving(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isize {
+fn receiving(
+    call: &Call,
+    fd: c_int,
+    length: usize,
+    flags: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
+    receiving_with(call, fd, flags, || length, work)
+}
+
+fn receiving_with(
+    call: &Call,
+    fd: c_int,
+    flags: c_int,
+    room: impl Fn() -> usize,
+    work: impl Fn() -> isize,
+) -> isize {
     let returns_at_once = flags & (libc::MSG_OOB | libc::MSG_ERRQUEUE) != 0
         || descriptors::is_known_own(fd) && descriptors::kind(fd) != Kind::OwnSocket;
     input(
         call,
         fd,
         flags | if returns_at_once { MSG_DONTWAIT } else { 0 },
+        room,
         work,
     )
+}
+
+/// # Safety
+/// `work` must receive into `message`.
+unsafe fn receiving_message(
+    call: &Call,
+    fd: c_int,
+    message: *const msghdr,
+    flags: c_int,
+    work: impl Fn() -> isize,
+) -> isize {
+    // SAFETY: the kernel has accepted the message by then.
+    let room = || unsafe { room_in((*message).msg_iov, (*message).msg_iovlen) };
+    receiving_with(call, fd, flags, room, work)
+}
+
+/// # Safety
+/// The `count` parts must be readable.
+unsafe fn room_in(parts: *const iovec, count: usize) -> usize {
+    // SAFETY: the caller vouches for them.
+    let parts = unsafe { std::slice::from_raw_parts(parts, count) };
+    parts.iter().map(|part| part.iov_len).sum()
 }
 
 fn part(buffer: *const c_void, length: usize) -> iovec {
@@ -313,15 +367,26 @@ fn failure(unfinished: Unfinished) -> isize {
     })
 }
 
-fn input(call: &Call, fd: c_int, flags: c_int, work: impl Fn() -> isize) -> isize {
+/// `room` gives the most that the call could have read, and is asked only once it has read some.
+fn input(
+    call: &Call,
+    fd: c_int,
+    flags: c_int,
+    room: impl Fn() -> usize,
+    work: impl Fn() -> isize,
+) -> isize {
     if call.is_alone() {
         return work();
     }
     match descriptors::kind(fd) {
         Kind::File => call_lock::in_order(call, descriptors::tag(fd), work),
         Kind::Inherited => {
-            descriptors::before_reading_pipe(call, fd);
-            on_pipe(call, fd, work)
+            pipes::before_reading(call, fd);
+            let count = on_pipe(call, fd, work);
+            if count > 0 {
+                pipes::after_reading(call, fd, (count as usize) < room());
+            }
+            count
         }
         kind if kind.is_own()
             && !call.thread.standing.is_unordered()

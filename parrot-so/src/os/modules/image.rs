@@ -1,21 +1,21 @@
-//! A loaded module's file, and the symbols in it.
+//! A loaded module's file, and the symbols in it. Code is read from here, since that in memory may
+//! hold a debugger's breakpoints.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use libc::{Elf64_Ehdr, Elf64_Shdr, Elf64_Sym};
-use rustc_hash::FxHashMap;
 
+use super::Loaded;
 use crate::os::file::File;
-use crate::os::modules::Loaded;
 
 const SHT_SYMTAB: u32 = 2;
 const SHT_DYNSYM: u32 = 11;
 const STT_OBJECT: u8 = 1;
 const STT_FUNC: u8 = 2;
 
-/// The file, mapped.
+/// The file, mapped. Only the pages that are read cost anything.
 pub struct Image {
     start: *const u8,
     length: usize,
@@ -37,15 +37,25 @@ impl<'a> Symbol<'a> {
     pub fn is_function(&self) -> bool {
         self.kind == STT_FUNC
     }
+
+    pub fn is_variable(&self) -> bool {
+        self.kind == STT_OBJECT
+    }
 }
 
 impl Image {
     pub fn of(module: &Loaded) -> Option<Self> {
-        let path = match module.name().to_bytes() {
-            [] => Path::new("/proc/self/exe"),
-            name => Path::new(OsStr::from_bytes(name)),
+        Self::named(Path::new(OsStr::from_bytes(module.name().to_bytes())))
+    }
+
+    /// For a module that may be unloaded meanwhile. The executable's name is empty.
+    pub fn named(name: &Path) -> Option<Self> {
+        let path = match name.as_os_str().is_empty() {
+            // The process's own link is gone once its first thread has ended.
+            true => Path::new("/proc/thread-self/exe"),
+            false => name,
         };
-        let file = File::open(path, libc::O_RDONLY).ok()?;
+        let file = File::open(path, libc::O_RDONLY | libc::O_NONBLOCK).ok()?;
         // SAFETY: the kernel picks a free address.
         let (start, length) = unsafe {
             let length = syscall!(SYS_lseek, file.fd(), 0, libc::SEEK_END);
@@ -109,42 +119,5 @@ impl Drop for Image {
     fn drop(&mut self) {
         // SAFETY: nothing borrows the mapping any more.
         unsafe { syscall!(SYS_munmap, self.start, self.length) };
-    }
-}
-
-/// Names global and static variables.
-#[derive(Default)]
-pub struct Variables {
-    /// By load address. Each is read in one go, so that no mapping stays to move the program's.
-    modules: FxHashMap<usize, Vec<(std::ops::Range<u64>, String)>>,
-}
-
-impl Variables {
-    /// The symbol, and after a `+` the offset within it, if that is not zero.
-    pub fn symbol_at(&mut self, address: usize) -> Option<String> {
-        let module = Loaded::containing(address)?;
-        let list = || {
-            let image = Image::of(&module)?;
-            let variables = image.symbols().filter(|it| it.kind == STT_OBJECT);
-            let entry = |it: Symbol| {
-                (
-                    it.address..it.address.saturating_add(it.size),
-                    String::from_utf8_lossy(it.name()).into(),
-                )
-            };
-            Some(variables.map(entry).collect())
-        };
-        let variables = self
-            .modules
-            .entry(module.bias())
-            .or_insert_with(|| list().unwrap_or_default());
-        let address = (address - module.bias()) as u64;
-        let (range, name) = variables
-            .iter()
-            .find(|(range, _)| range.contains(&address))?;
-        Some(match address - range.start {
-            0 => name.clone(),
-            offset => format!("{name}+{offset}"),
-        })
     }
 }

@@ -1,11 +1,15 @@
 //! The executable and the libraries that are loaded.
 
+mod image;
+
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::fmt::Write;
 use std::ops::Range;
 
 use libc::{Elf64_Ehdr, Elf64_Phdr};
 use parrot_formats::location::Module;
+
+pub use self::image::{Image, Symbol};
 
 /// glibc's `struct dl_find_object`.
 #[repr(C)]

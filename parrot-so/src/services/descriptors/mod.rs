@@ -2,6 +2,8 @@
 //!
 //! A stale entry, left by a close that we did not see, costs order or speed but never a result.
 
+pub mod pipes;
+
 use std::ffi::c_int;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU32, AtomicUsize};
@@ -9,7 +11,6 @@ use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU32, AtomicUsize}
 use libc::pid_t;
 use parrot_sched::Cause;
 
-use crate::turns::call::Call;
 use crate::turns::objects::Tag;
 
 /// Higher descriptors are examined at every use, and ordered together.
@@ -74,8 +75,7 @@ struct Entry {
     forks: AtomicU32,
     /// The one kernel thread that has used it, zero for none, or `SEVERAL`.
     user: AtomicI32,
-    /// That thread's activity when it last read an inherited pipe.
-    read_at: AtomicU32,
+    readers: pipes::Readers,
 }
 
 const SEVERAL: pid_t = -1;
@@ -87,7 +87,7 @@ static ENTRIES: [Entry; TRACKED] = [const {
         aliased: AtomicBool::new(false),
         forks: AtomicU32::new(0),
         user: AtomicI32::new(0),
-        read_at: AtomicU32::new(0),
+        readers: pipes::Readers::new(),
     }
 }; TRACKED];
 /// One more than the highest descriptor whose entry has been touched.
@@ -155,6 +155,7 @@ pub fn forget(fd: c_int) {
         entry.kind.store(0, Relaxed);
         entry.aliased.store(false, Relaxed);
         entry.user.store(0, Relaxed);
+        entry.readers.reset();
         entry.tag.reset();
     }
 }
@@ -213,41 +214,6 @@ pub fn note_user(fd: c_int, tid: pid_t) -> Option<pid_t> {
 
 pub fn has_several_users(fd: c_int) -> bool {
     entry(fd).is_some_and(|entry| entry.user.load(SeqCst) == SEVERAL)
-}
-
-/// Orders a read of an inherited pipe with those of other threads. How the data arrives
-/// decides how many reads there are, so they take no turns.
-pub fn before_reading_pipe(call: &Call, fd: c_int) {
-    let (thread, tid) = (call.thread, call.thread.life.tid());
-    let Some(entry) =
-        entry(fd).filter(|_| !call.process().config.serial && !thread.standing.is_solo())
-    else {
-        return;
-    };
-    let first_reader = note_user(fd, tid);
-    if !has_several_users(fd) {
-        entry.read_at.store(thread.requests.count(), SeqCst);
-    }
-    if !has_several_users(fd) {
-        return;
-    }
-    call.await_turn();
-    // The first reader did not wait for its turn. That was in order if its turn has passed.
-    let is_ahead = call.with_core(|scheduler, host| {
-        let first = host
-            .threads()
-            .find(|it| Some(it.life.tid()) == first_reader);
-        first.is_some_and(|first| {
-            let since = first
-                .requests
-                .count()
-                .wrapping_sub(entry.read_at.load(SeqCst));
-            since as usize <= scheduler.backlog(first.life.id())
-        })
-    });
-    if is_ahead {
-        call.note(Cause::Pipe);
-    }
 }
 
 #[cold]
