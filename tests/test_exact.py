@@ -47,7 +47,8 @@ def exactly(*command):
 def assert_pinned(command, flags):
     """Every line varies natively. With the flags none does, whatever the load and environment."""
     assert all(
-        one != other for one, other in zip(lines(command), lines(command), strict=True)
+        one != other or one == "ok"
+        for one, other in zip(lines(command), lines(command), strict=True)
     )
     pinned = [*parrot_run("parallel", *flags, "--report", "report"), *command]
     seen = set()
@@ -101,6 +102,21 @@ def test_exact_pins_everything_at_once():
 
 
 @needs_namespaces
+def beside(name):
+    return [build("exact/beside.c"), name]
+
+
+@pytest.mark.parametrize("name", ["child", "births"])
+def test_timing_beside_a_thread_stays_out(name):
+    assert_pinned(beside(name), ["--exact"])
+    assert run(exactly(*beside(name)), "native").succeeded().causes == set()
+
+
+def test_a_child_that_waits_for_another_thread_is_a_cause_and_no_hang():
+    result = run(exactly(*beside("child_that_needs_another_thread")), "native")
+    assert result.succeeded().causes == {"child"}
+
+
 def test_python_needs_no_seed():
     script = "import random, uuid; print(hash('a'), random.random(), uuid.uuid4())"
     assert_pinned([PYTHON, "-I", "-c", script], ["--exact"])

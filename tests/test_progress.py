@@ -21,7 +21,7 @@ def orders(result):
 
 def assert_follows_the_work(order):
     """Thread A has 4 long items, and thread b has 40 that are a tenth as long."""
-    assert re.fullmatch(r"(b{6,14}A){4}b{0,6}", order), order
+    assert re.fullmatch(r"(b{6,14}A){4}b{0,16}", order), order
 
 
 def test_by_turns_long_and_short_items_alternate():

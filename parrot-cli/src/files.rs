@@ -140,6 +140,13 @@ pub fn append_lines(path: &Path, lines: &[u8]) -> io::Result<()> {
     written.inspect_err(|_| drop(file.set_len(length)))
 }
 
+/// An executable's bytes. Only the pages that are looked at are read.
+pub fn map(path: &Path) -> Option<memmap2::Mmap> {
+    let file = File::open(path).ok()?;
+    // SAFETY: it is mapped for a moment, and nobody changes a program that is about to run.
+    unsafe { memmap2::Mmap::map(&file) }.ok()
+}
+
 /// At most `limit` bytes from the start of a file.
 pub fn read_start(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();

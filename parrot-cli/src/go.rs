@@ -1,11 +1,12 @@
 //! Recognizes Go programs, which no flag and no way of linking brings under Parrot.
 
-use std::fs::File;
 use std::path::Path;
 
 use parrot_formats::report::Report;
 
-use object::{Object, ReadCache};
+use object::Object;
+
+use crate::files;
 
 /// Completes "it is ...".
 pub const UNSEEN: &str = "a Go program, and Go's runtime switches, waits and exits without the \
@@ -13,10 +14,10 @@ pub const UNSEEN: &str = "a Go program, and Go's runtime switches, waits and exi
 
 /// Whether Go's linker made this executable. Both sections survive `strip`.
 pub fn is_go(path: &Path) -> bool {
-    let Ok(data) = File::open(path).map(ReadCache::new) else {
+    let Some(data) = files::map(path) else {
         return false;
     };
-    object::File::parse(&data).is_ok_and(|file| {
+    object::File::parse(&*data).is_ok_and(|file| {
         let has = |name| file.section_by_name(name).is_some();
         has(".go.buildinfo") || has(".note.go.buildid")
     })

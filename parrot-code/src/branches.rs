@@ -59,24 +59,23 @@ pub struct Branches {
     pub skipped_functions: usize,
 }
 
-pub fn list(text: &Text) -> Branches {
-    let mut branches = Branches {
-        list: Vec::new(),
-        skipped_functions: text.refused,
-    };
+/// Gives how many functions could not be read.
+pub fn for_each(text: &Text, mut visit: impl FnMut(Branch)) -> usize {
     let mut reader = Reader {
         text,
         flags: Tracker::new(text),
         callees: vec![None; text.functions.len().next_power_of_two()],
     };
+    let (mut found, mut skipped) = (Vec::new(), text.refused);
     for &function in &text.functions {
-        let before = branches.list.len();
-        if !reader.read(function, &mut branches.list) {
-            branches.list.truncate(before);
-            branches.skipped_functions += 1;
+        found.clear();
+        if reader.read(function, &mut found) {
+            found.iter().copied().for_each(&mut visit);
+        } else {
+            skipped += 1;
         }
     }
-    branches
+    skipped
 }
 
 #[derive(Clone, Copy)]

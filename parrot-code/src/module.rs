@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use crate::branches::{self, Branches};
+use crate::branches::{self, Branch, Branches};
 use crate::detours::{self, Detour};
 use crate::elf::{self, Unpatchable};
 use crate::special::{self, Special};
@@ -46,7 +46,17 @@ impl<'a> Module<'a> {
 
     /// The calls and backward jumps at which progress can be counted.
     pub fn branches(&self) -> Branches {
-        branches::list(&self.text)
+        let mut list = Vec::new();
+        let skipped_functions = branches::for_each(&self.text, |branch| list.push(branch));
+        Branches {
+            list,
+            skipped_functions,
+        }
+    }
+
+    /// The same one at a time, which saves the memory for a list.
+    pub fn for_each_branch(&self, visit: impl FnMut(Branch)) {
+        branches::for_each(&self.text, visit);
     }
 
     /// The ways to count short loops that may poll, in order of address and with no overlap.

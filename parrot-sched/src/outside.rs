@@ -64,6 +64,11 @@ impl Scheduler {
         !self.anything_could_happen()
     }
 
+    /// Whether anything could happen while the thread that has the turn is away.
+    pub fn others_could_go_on(&self) -> bool {
+        self.runnable() > 1 || self.timers.armed > 0 || self.outside > 0
+    }
+
     /// Whether `thread`'s request has been applied and is waiting for something.
     pub fn is_blocked(&self, thread: ThreadId) -> bool {
         self.threads

@@ -289,7 +289,9 @@ impl Scheduler {
         };
         let thread = &mut self.threads[slot];
         let Some(request) = thread.requests.pop_front() else {
-            if let Some(answer) = thread.withheld.take() {
+            // Taking nothing would still write to a cache line that the other cores only read.
+            if let Some(answer) = thread.withheld {
+                thread.withheld = None;
                 self.running = Some(slot);
                 host.answer(thread.id, answer);
             }
@@ -429,8 +431,12 @@ impl Scheduler {
         thread.place = Place::Rotation;
         thread.time = self.summary.time.saturating_add(cost.nanos);
         self.arrivals += 1;
-        let delay = (self.delays).map_or(0, |it| it.of(thread.number, thread.seatings));
-        thread.seatings = thread.seatings.wrapping_add(1);
+        // The count lies in a cache line that an ordinary turn does not write.
+        let delay = self.delays.map_or(0, |delays| {
+            let before = thread.seatings;
+            thread.seatings = before.wrapping_add(1);
+            delays.of(thread.number, before)
+        });
         let clock = self.now.saturating_add(cost.weight).saturating_add(delay);
         self.rotation.push(Reverse(Seat {
             clock,

@@ -97,6 +97,8 @@ pub(crate) struct Thread {
     pub interrupted: bool,
     /// It waits for its turn with no request; see `Scheduler::await_turn`.
     pub awaits_turn: bool,
+    /// Real time reached its timeout before the request was applied.
+    pub ripe: bool,
     /// How its condition wait ended, kept while it locks the mutex again.
     pub wait_end: Option<WaitEnd>,
     /// Neighbours in the queue that `blocked` names.
@@ -106,11 +108,9 @@ pub(crate) struct Thread {
     pub absence: Option<Absence>,
     /// Serial mode: an answer that waits for the turn.
     pub withheld: Option<Answer>,
-    /// Real time reached its timeout before the request was applied.
-    pub ripe: bool,
     pub robust_locks: Vec<Key>,
     pub attempts: Attempts,
-    /// How often it has been seated.
+    /// How often it has been seated since a seed was set.
     pub seatings: u32,
 }
 

@@ -1,14 +1,13 @@
 //! Refuses programs that would ignore `LD_PRELOAD` and run natively without a word.
 
 use std::ffi::OsStr;
-use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use nix::libc::{S_ISGID, S_ISUID, S_IXGRP};
 use object::read::elf::{ElfFile, FileHeader, ProgramHeader};
-use object::{Architecture, Object, ReadCache, ReadRef};
+use object::{Architecture, Object, ReadRef};
 
 use super::program::{self, CannotStart};
 use crate::{files, go};
@@ -117,8 +116,8 @@ struct Linking {
 
 impl Linking {
     fn of(path: &Path) -> Option<Self> {
-        let data = ReadCache::new(File::open(path).ok()?);
-        let file = object::File::parse(&data).ok()?;
+        let data = files::map(path)?;
+        let file = object::File::parse(&*data).ok()?;
         let loader = match &file {
             object::File::Elf32(elf) => loader(elf),
             object::File::Elf64(elf) => loader(elf),

@@ -53,7 +53,7 @@ struct Player<'a> {
 }
 
 /// The threads, and all that the scheduler may ask about them.
-struct World<'a> {
+struct Simulator<'a> {
     script: &'a Script,
     prices: &'a Prices,
     machine: Machine<Moment>,
@@ -67,7 +67,7 @@ struct World<'a> {
 }
 
 pub fn simulate(script: &Script, cores: u32, prices: &Prices) -> Finish {
-    let mut world = World {
+    let mut simulator = Simulator {
         script,
         prices,
         machine: Machine::new(cores),
@@ -81,39 +81,39 @@ pub fn simulate(script: &Script, cores: u32, prices: &Prices) -> Finish {
         time: script.start_time,
         ..Config::default()
     };
-    let (mut scheduler, first) = Scheduler::new(config, &mut world);
-    world.start(0, first);
+    let (mut scheduler, first) = Scheduler::new(config, &mut simulator);
+    simulator.start(0, first);
     let mut last_request = 0.0;
     loop {
-        match world.machine.advance() {
-            Some(Moment::Resumes(thread)) => world.compute(thread),
+        match simulator.machine.advance() {
+            Some(Moment::Resumes(thread)) => simulator.compute(thread),
             Some(Moment::Asks(thread)) => {
-                world.ask(thread, &mut scheduler);
-                scheduler.advance(&mut world);
-                let player = &mut world.players[thread];
+                simulator.ask(thread, &mut scheduler);
+                scheduler.advance(&mut simulator);
+                let player = &mut simulator.players[thread];
                 let contenders =
                     scheduler.runnable() + usize::from(scheduler.is_blocked(player.id));
                 player.spins = contenders <= cores as usize;
-                last_request = world.machine.now;
+                last_request = simulator.machine.now;
             }
             Some(Moment::Ripens(thread, request)) => {
-                let player = world.players[thread];
+                let player = simulator.players[thread];
                 if player.requests == request && player.waiting_since.is_some() {
-                    scheduler.ripen(player.id, &mut world);
+                    scheduler.ripen(player.id, &mut simulator);
                 }
             }
-            None if world.unstick(&mut scheduler) => {}
+            None if simulator.unstick(&mut scheduler) => {}
             None => break,
         }
-        scheduler.advance(&mut world);
+        scheduler.advance(&mut simulator);
     }
     Finish {
-        nanos: world.busy_until.max(last_request) + script.tail_nanos as f64,
+        nanos: simulator.busy_until.max(last_request) + script.tail_nanos as f64,
         schedule: scheduler.summary().schedule,
     }
 }
 
-impl World<'_> {
+impl Simulator<'_> {
     fn start(&mut self, thread: usize, id: ThreadId) {
         let (steps, worker) = (
             &self.script.threads[thread],
@@ -241,7 +241,7 @@ impl World<'_> {
     }
 }
 
-impl Host for World<'_> {
+impl Host for Simulator<'_> {
     fn answer(&mut self, id: ThreadId, _: Answer) {
         let (thread, now) = (self.numbers[&id], self.machine.now);
         let Some(since) = self.players[thread].waiting_since.take() else {

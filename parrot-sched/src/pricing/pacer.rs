@@ -3,6 +3,9 @@
 //! A unit of the count weighs one logical nanosecond. A thread pays for short stretches of code
 //! afterwards. One that runs past its allowance makes a **tick**, a request that pays for some more
 //! in advance, so that the others need not wait for its next call.
+//!
+//! In serial mode nobody waits meanwhile, so a call weighs one turn and only ticks pay for code. A
+//! small change in the count, such as another layout of the heap makes, then seldom reaches the order.
 
 use super::{Hint, Sequel, WORK_TURNS};
 use crate::{Cost, Site};
@@ -24,6 +27,8 @@ const GROWTH: u64 = 2;
 const BURST: u64 = 50_000;
 /// Serial mode: the count for which a thread runs with no call before it is preempted.
 const SERIAL_QUANTUM: u64 = 250_000;
+/// It doubles this often while the thread computes, since each switch empties the caches.
+const SERIAL_DOUBLINGS: u32 = 4;
 /// A thread is hot after this many lock requests in a row with so little work for each lock.
 const HOT_STREAK: u32 = 8;
 const HOT_WORK: u64 = 300;
@@ -74,6 +79,10 @@ pub struct Pacer {
     serial: bool,
     turn: u64,
     owed: u64,
+    /// Serial mode: the logical time of the calls that it has not paid for, and its ticks since
+    /// it last called or waited.
+    owed_nanos: u64,
+    ticks: u32,
     /// What it has paid for and not yet run.
     prepaid: u64,
     /// The site of its last call, and the count since.
@@ -112,9 +121,15 @@ impl Pacer {
 
     /// Adds work to the account.
     pub fn count(&mut self, work: Work) {
-        let covered = work.units.min(self.prepaid);
-        self.prepaid -= covered;
-        self.owed += work.units - covered + u64::from(work.leased_locks) * LEASED_LOCK;
+        let locks = u64::from(work.leased_locks) * LEASED_LOCK;
+        self.owed += locks;
+        if self.serial {
+            self.owed_nanos += locks;
+        } else {
+            let covered = work.units.min(self.prepaid);
+            self.prepaid -= covered;
+            self.owed += work.units - covered;
+        }
         self.stretch += work.units;
         self.since_lock.units += work.units;
         self.since_lock.leased_locks =
@@ -142,13 +157,20 @@ impl Pacer {
         let mut stride = self.call(site, sequel);
         if self.is_hot() {
             stride.cost = stride.cost + self.pay();
-            stride.cost.weight += STANDING_BACK;
+            stride.cost.weight += if self.serial {
+                2 * SERIAL_QUANTUM
+            } else {
+                STANDING_BACK
+            };
         }
         stride
     }
 
     /// Prices any other call that some code follows.
     pub fn call(&mut self, site: Site, sequel: Sequel) -> Stride {
+        if self.serial {
+            return self.serial_call(sequel.polls);
+        }
         self.remember();
         (self.site, self.stretch, self.prepaid) = (site, 0, 0);
         self.owed += if sequel.polls {
@@ -161,12 +183,7 @@ impl Pacer {
             allowance = allowance.max(expected + expected / 2);
             return self.prepay(expected, allowance);
         }
-        let burst = if self.serial {
-            SERIAL_QUANTUM / 4
-        } else {
-            BURST
-        };
-        let keeps_turn = !sequel.polls && self.owed < burst;
+        let keeps_turn = !sequel.polls && self.owed < BURST;
         let mut cost = if keeps_turn {
             Cost::KEEP_TURN
         } else {
@@ -183,13 +200,41 @@ impl Pacer {
         }
     }
 
-    /// Prices a tick.
-    pub fn tick(&mut self) -> Stride {
-        let quantum = match self.serial {
-            true => SERIAL_QUANTUM,
-            false => (self.stretch * GROWTH / 16).clamp(LEAST_QUANTUM, MOST_QUANTUM),
+    /// A thread that polls gives the others a whole quantum, as it would under the kernel.
+    fn serial_call(&mut self, polls: bool) -> Stride {
+        self.ticks = 0;
+        self.owed += if polls { SERIAL_QUANTUM } else { self.turn };
+        self.owed_nanos += self.turn;
+        Stride {
+            cost: if self.owed < SERIAL_QUANTUM {
+                Cost::KEEP_TURN
+            } else {
+                self.pay()
+            },
+            ends_leases: false,
+            allowance: SERIAL_QUANTUM,
+        }
+    }
+
+    /// Prices a tick, which may have come in a loop that `only_waits`.
+    pub fn tick(&mut self, only_waits: bool) -> Stride {
+        if !self.serial {
+            let quantum = (self.stretch * GROWTH / 16).clamp(LEAST_QUANTUM, MOST_QUANTUM);
+            return self.prepay(quantum, quantum);
+        }
+        let spent = SERIAL_QUANTUM << self.ticks;
+        self.ticks = if only_waits {
+            0
+        } else {
+            SERIAL_DOUBLINGS.min(self.ticks + 1)
         };
-        self.prepay(if self.serial { 0 } else { quantum }, quantum)
+        self.owed += spent;
+        self.owed_nanos += spent / UNITS_PER_NANO;
+        Stride {
+            cost: self.pay(),
+            ends_leases: true,
+            allowance: SERIAL_QUANTUM << self.ticks,
+        }
     }
 
     fn prepay(&mut self, units: u64, allowance: u64) -> Stride {
@@ -204,10 +249,11 @@ impl Pacer {
 
     fn pay(&mut self) -> Cost {
         let weight = std::mem::take(&mut self.owed);
-        Cost {
-            weight,
-            nanos: weight / UNITS_PER_NANO,
-        }
+        let nanos = match self.serial {
+            true => std::mem::take(&mut self.owed_nanos),
+            false => weight / UNITS_PER_NANO,
+        };
+        Cost { weight, nanos }
     }
 
     /// The length of the stretch that begins, if it is known to be long.
@@ -224,9 +270,7 @@ impl Pacer {
             .map(|hint| hint.cost);
         let shared = sequel.is_share_of_work.then_some(self.turn * WORK_TURNS);
         let expected = hinted.or(steady.map(|it| it.stretch)).or(shared);
-        expected
-            .filter(|_| !self.serial)
-            .map(|units| units.min(super::HEAVIEST))
+        expected.map(|units| units.min(super::HEAVIEST))
     }
 
     /// Files the stretch that has ended.

@@ -68,12 +68,12 @@ struct Waiter {
 }
 
 #[derive(Default)]
-struct World {
+struct TestHost {
     waiters: Vec<Waiter>,
     producer_is_answered: bool,
 }
 
-impl Host for World {
+impl Host for TestHost {
     fn answer(&mut self, thread: ThreadId, answer: Answer) {
         match self.waiters.iter_mut().find(|waiter| waiter.id == thread) {
             Some(waiter) => assert_eq!(waiter.answer.replace(answer.outcome), None),
@@ -92,7 +92,7 @@ impl Host for World {
 struct Run {
     kind: Kind,
     scheduler: Scheduler,
-    world: World,
+    host: TestHost,
     producer: ThreadId,
     script: VecDeque<Op>,
     items: usize,
@@ -100,11 +100,11 @@ struct Run {
 
 impl Run {
     fn new(kind: Kind, waiters: usize, items: usize) -> Self {
-        let mut world = World {
+        let mut host = TestHost {
             producer_is_answered: true,
-            ..World::default()
+            ..TestHost::default()
         };
-        let (mut scheduler, producer) = Scheduler::new(Config::default(), &mut world);
+        let (mut scheduler, producer) = Scheduler::new(Config::default(), &mut host);
         let ids: Vec<_> = (0..waiters).map(|_| scheduler.reserve()).collect();
         let mut script: VecDeque<_> = ids
             .iter()
@@ -140,11 +140,11 @@ impl Run {
             is_cancelled: false,
             got_through: false,
         };
-        world.waiters = ids.into_iter().map(waiter).collect();
+        host.waiters = ids.into_iter().map(waiter).collect();
         Self {
             kind,
             scheduler,
-            world,
+            host,
             producer,
             script,
             items: 0,
@@ -167,13 +167,13 @@ impl Run {
     fn produce(&mut self) {
         let op = self.script.pop_front().unwrap();
         self.items += usize::from(matches!(op, Op::Signal { .. } | Op::SemPost { .. }));
-        self.world.producer_is_answered = !matches!(op, Op::Lock { .. } | Op::Yield);
+        self.host.producer_is_answered = !matches!(op, Op::Lock { .. } | Op::Yield);
         self.submit(self.producer, op);
     }
 
     fn step(&mut self, index: usize) {
-        let count = self.world.waiters.len() as u32;
-        let waiter = &mut self.world.waiters[index];
+        let count = self.host.waiters.len() as u32;
+        let waiter = &mut self.host.waiters[index];
         let (id, outcome) = (waiter.id, waiter.answer.take().unwrap());
         let is_broken = outcome == Outcome::Interrupted;
         let (stage, ops) = match (self.kind, waiter.stage) {
@@ -227,11 +227,11 @@ impl Run {
     }
 
     fn break_in(&mut self, how: Break, index: usize) {
-        let waiter = &mut self.world.waiters[index];
+        let waiter = &mut self.host.waiters[index];
         if how == Break::Withdraw {
             if waiter.answer.is_none() && waiter.stage != Stage::Ended {
                 self.scheduler
-                    .withdraw(waiter.id, Cause::Signal, &mut self.world);
+                    .withdraw(waiter.id, Cause::Signal, &mut self.host);
             }
         } else if !self.script.is_empty() && self.scheduler.number(waiter.id).is_some() {
             waiter.is_cancelled |= how == Break::Cancel;
@@ -243,16 +243,16 @@ impl Run {
     fn finish(&mut self, mut seed: u64, breaks: &[(usize, Break, usize)]) -> usize {
         for step in 0.. {
             for &(_, how, target) in breaks.iter().filter(|it| it.0 == step) {
-                self.break_in(how, target % self.world.waiters.len());
-                self.scheduler.advance(&mut self.world);
+                self.break_in(how, target % self.host.waiters.len());
+                self.scheduler.advance(&mut self.host);
             }
-            let waiters = self.world.waiters.iter().enumerate();
+            let waiters = self.host.waiters.iter().enumerate();
             let mut movers: Vec<_> = waiters
                 .filter(|(_, it)| it.answer.is_some())
                 .map(|(index, _)| Some(index))
                 .collect();
             movers.extend(
-                (self.world.producer_is_answered && !self.script.is_empty()).then_some(None),
+                (self.host.producer_is_answered && !self.script.is_empty()).then_some(None),
             );
             seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
             match movers.get((seed >> 33) as usize % movers.len().max(1)) {
@@ -260,14 +260,14 @@ impl Run {
                 Some(None) => self.produce(),
                 Some(&Some(index)) => self.step(index),
             }
-            self.scheduler.advance(&mut self.world);
+            self.scheduler.advance(&mut self.host);
         }
         unreachable!()
     }
 
     /// Every item has been taken, unless no waiter is left to take it.
     fn is_accounted_for(&self) -> bool {
-        let mut waiters = self.world.waiters.iter();
+        let mut waiters = self.host.waiters.iter();
         self.script.is_empty()
             && match self.kind {
                 Kind::Barrier => waiters.all(|it| it.got_through),

@@ -38,7 +38,7 @@ struct Actor {
 }
 
 #[derive(Default)]
-pub struct World {
+pub struct TestHost {
     actors: Vec<Actor>,
     leases: [Lease; MUTEXES],
     holders: [Option<usize>; MUTEXES],
@@ -50,7 +50,7 @@ pub struct World {
     pub lockers: [Vec<usize>; MUTEXES],
 }
 
-impl World {
+impl TestHost {
     fn actor(&mut self, id: ThreadId) -> &mut Actor {
         self.actors.iter_mut().find(|actor| actor.id == id).unwrap()
     }
@@ -72,7 +72,7 @@ impl World {
     }
 }
 
-impl Host for World {
+impl Host for TestHost {
     fn answer(&mut self, thread: ThreadId, answer: Answer) {
         let running = self
             .actors
@@ -125,12 +125,12 @@ fn is_timed(op: Op) -> bool {
 
 struct Run {
     scheduler: Scheduler,
-    world: World,
+    host: TestHost,
 }
 
 impl Run {
     fn submit(&mut self, index: usize, op: Op, cost: u64, answered: bool) {
-        let actor = &mut self.world.actors[index];
+        let actor = &mut self.host.actors[index];
         let request = |op, cost| Request {
             keeps_leases: true,
             ..Request::posted(op, Cost::of(cost), Site(0))
@@ -163,12 +163,12 @@ impl Run {
 
     fn enter(&mut self, index: usize, mutex: usize, body: Script, leased: bool) {
         assert_eq!(
-            self.world.holders[mutex].replace(index),
+            self.host.holders[mutex].replace(index),
             None,
             "two threads hold a mutex"
         );
-        self.world.lockers[mutex].push(index);
-        let actor = &mut self.world.actors[index];
+        self.host.lockers[mutex].push(index);
+        let actor = &mut self.host.actors[index];
         actor.leased.extend(leased.then_some(mutex));
         actor.script.push_front((Step::Unlock(mutex), 1));
         body.into_iter()
@@ -178,7 +178,7 @@ impl Run {
 
     /// Lets a thread take its next step.
     fn step(&mut self, index: usize) {
-        let actor = &mut self.world.actors[index];
+        let actor = &mut self.host.actors[index];
         if let Some(answer) = actor.answer.take() {
             actor.credit = if answer.turns > 0 && actor.locking.is_some() {
                 CREDIT
@@ -199,8 +199,8 @@ impl Run {
             Some((Step::Post(op), cost)) => self.submit(index, op, cost, false),
             Some((Step::Ask(op), cost)) => self.submit(index, op, cost, true),
             Some((Step::Locked(mutex, patience, leasing, body), cost)) => {
-                let is_mine = actor.credit > 0 && self.world.leases[mutex].is_granted_to(actor.id);
-                if is_mine && self.world.holders[mutex].is_none() {
+                let is_mine = actor.credit > 0 && self.host.leases[mutex].is_granted_to(actor.id);
+                if is_mine && self.host.holders[mutex].is_none() {
                     actor.credit -= 1;
                     return self.enter(index, mutex, body, true);
                 }
@@ -218,7 +218,7 @@ impl Run {
                 );
             }
             Some((Step::Unlock(mutex), cost)) => {
-                self.world.holders[mutex] = None;
+                self.host.holders[mutex] = None;
                 match actor.leased.iter().position(|&held| held == mutex) {
                     Some(position) => drop(actor.leased.remove(position)),
                     None => self.submit(
@@ -236,17 +236,17 @@ impl Run {
 }
 
 /// Runs the scripts until nothing can move. The first thread starts the others.
-pub fn run(scripts: &[Script], serial: bool, mut seed: u64) -> (World, Summary) {
-    let mut world = World {
+pub fn run(scripts: &[Script], serial: bool, mut seed: u64) -> (TestHost, Summary) {
+    let mut host = TestHost {
         serial,
-        ..World::default()
+        ..TestHost::default()
     };
     let (mut scheduler, first) = Scheduler::new(
         Config {
             serial,
             ..Config::default()
         },
-        &mut world,
+        &mut host,
     );
     for (index, script) in scripts.iter().enumerate() {
         let id = if index == 0 {
@@ -254,7 +254,7 @@ pub fn run(scripts: &[Script], serial: bool, mut seed: u64) -> (World, Summary) 
         } else {
             scheduler.reserve()
         };
-        world.actors.push(Actor {
+        host.actors.push(Actor {
             id,
             script: script.clone().into(),
             waiting: serial && index > 0,
@@ -265,15 +265,15 @@ pub fn run(scripts: &[Script], serial: bool, mut seed: u64) -> (World, Summary) 
                 child: id,
                 cost: Cost::of(1),
             };
-            world.actors[0]
+            host.actors[0]
                 .script
                 .insert(index - 1, (Step::Post(spawn), 0));
         }
     }
-    let mut run = Run { scheduler, world };
+    let mut run = Run { scheduler, host };
     loop {
         let can_move = |&index: &usize| {
-            let actor = &run.world.actors[index];
+            let actor = &run.host.actors[index];
             if actor.waiting {
                 actor.timed
             } else {
@@ -282,20 +282,20 @@ pub fn run(scripts: &[Script], serial: bool, mut seed: u64) -> (World, Summary) 
         };
         let movers: Vec<_> = (0..scripts.len()).filter(can_move).collect();
         if movers.is_empty() {
-            return (run.world, run.scheduler.summary());
+            return (run.host, run.scheduler.summary());
         }
         seed = seed
             .wrapping_mul(6_364_136_223_846_793_005)
             .wrapping_add(1_442_695_040_888_963_407);
         let index = movers[(seed >> 33) as usize % movers.len()];
-        let actor = &mut run.world.actors[index];
+        let actor = &mut run.host.actors[index];
         if actor.waiting {
             // Real time reaches its timeout.
             actor.timed = false;
-            run.scheduler.ripen(actor.id, &mut run.world);
+            run.scheduler.ripen(actor.id, &mut run.host);
         } else {
             run.step(index);
         }
-        run.scheduler.advance(&mut run.world);
+        run.scheduler.advance(&mut run.host);
     }
 }

@@ -2,7 +2,7 @@
 
 use parrot_sched::{Event, Key, Leasing, Op, Outcome, Patience};
 
-use crate::model::{Script, Step, World, run};
+use crate::model::{Script, Step, TestHost, run};
 
 fn pauses(count: usize, cost: u64) -> Script {
     vec![(Step::Ask(Op::Pause), cost); count]
@@ -15,16 +15,16 @@ fn locked(mutex: usize, body: Script) -> (Step, u64) {
     )
 }
 
-fn decide(scripts: &[Script]) -> World {
+fn decide(scripts: &[Script]) -> TestHost {
     run(scripts, false, 0).0
 }
 
-fn wake_ups(world: &World) -> Vec<(u32, Outcome)> {
+fn wake_ups(host: &TestHost) -> Vec<(u32, Outcome)> {
     let woken = |event: &Event| match *event {
         Event::Woken { thread, outcome } => Some((thread, outcome)),
         _ => None,
     };
-    world.events.iter().filter_map(woken).collect()
+    host.events.iter().filter_map(woken).collect()
 }
 
 #[test]
@@ -96,16 +96,16 @@ fn a_soft_barrier_gathers_its_group_or_gives_up() {
 
 #[test]
 fn a_private_mutex_stops_taking_turns() {
-    let (world, summary) = run(&[vec![locked(0, vec![]); 60]], false, 0);
-    assert_eq!(world.lockers[0].len(), 60);
+    let (host, summary) = run(&[vec![locked(0, vec![]); 60]], false, 0);
+    assert_eq!(host.lockers[0].len(), 60);
     assert!(summary.turns < 20, "{} turns", summary.turns);
 }
 
 #[test]
 fn opposite_lock_orders_are_a_deadlock() {
     let nested = |outer, inner| vec![locked(outer, vec![locked(inner, vec![])])];
-    let world = decide(&[vec![], nested(0, 1), nested(1, 0)]);
-    let threads: Vec<Vec<_>> = world
+    let host = decide(&[vec![], nested(0, 1), nested(1, 0)]);
+    let threads: Vec<Vec<_>> = host
         .deadlocks
         .iter()
         .map(|cycle| cycle.iter().map(|link| link.thread).collect())

@@ -98,7 +98,7 @@ fn stretch(pacer: &mut Pacer, site: u32, mut units: u64) -> Vec<Stride> {
         if units == 0 {
             return strides;
         }
-        strides.push(pacer.tick());
+        strides.push(pacer.tick(false));
     }
 }
 
@@ -137,11 +137,27 @@ fn one_long_item_ends_the_batching() {
 }
 
 #[test]
-fn a_serial_tick_always_passes_the_turn() {
-    let strides = stretch(&mut Pacer::new(true, TURN), 1, 10_000_000);
-    assert!(strides.len() > 2);
-    for tick in &strides[1..] {
-        assert!(tick.cost.weight >= tick.allowance);
-        assert_eq!(tick.allowance, strides[0].allowance);
+fn a_serial_tick_pays_for_a_quantum_that_grows_until_the_thread_waits() {
+    let pacer = &mut Pacer::new(true, TURN);
+    let strides = stretch(pacer, 1, 100_000_000);
+    for pair in strides.windows(2) {
+        assert!(pair[1].cost.weight >= pair[0].allowance);
+        assert!(pair[1].allowance >= pair[0].allowance);
     }
+    let (first, last) = (strides[0].allowance, strides[strides.len() - 1].allowance);
+    assert_eq!(last, 16 * first);
+    assert_eq!(pacer.tick(true).allowance, first);
+}
+
+#[test]
+fn a_small_change_in_the_count_changes_no_serial_price() {
+    let prices = |noise: u64| {
+        let pacer = &mut Pacer::new(true, TURN);
+        let lengths = (0..1000).map(|call| [40, 9000, 600_000][call % 3] + noise);
+        lengths
+            .map(|units| stretch(pacer, 1, units))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(prices(0), prices(500));
+    assert_ne!(prices(0), prices(500_000));
 }

@@ -119,7 +119,10 @@ pub struct Edit {
 ///
 /// # Safety
 /// The edits must lie in the segment, and do what the program needs of the old code.
-pub unsafe fn rewrite(segment: Range<usize>, mut edits: impl Iterator<Item = Edit>) -> bool {
+pub unsafe fn rewrite(
+    segment: Range<usize>,
+    mut edits: impl Iterator<Item = Edit> + Clone,
+) -> bool {
     let page = segment.start / PAGE * PAGE;
     // SAFETY: the pages stay executable throughout, and the caller vouches for the changes.
     unsafe {
@@ -132,6 +135,16 @@ pub unsafe fn rewrite(segment: Range<usize>, mut edits: impl Iterator<Item = Edi
                 (Some(opcode), [a, b, c, d]) => overwrite(edit.address - 1, &[opcode, a, b, c, d]),
                 (None, bytes) => overwrite(edit.address, &bytes),
             });
+        }
+        // One call is cheaper than a fault for each page. Old kernels refuse it, which does no harm.
+        let places = edits.clone().map(|edit| edit.address / PAGE * PAGE);
+        if let (Some(first), Some(last)) = (places.clone().min(), places.max()) {
+            syscall!(
+                SYS_madvise,
+                first,
+                last + PAGE - first,
+                libc::MADV_POPULATE_WRITE
+            );
         }
         for edit in edits {
             (edit.address as *mut u32).write_unaligned(u32::from_le_bytes(edit.bytes));

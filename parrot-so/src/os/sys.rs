@@ -2,6 +2,8 @@
 
 use std::arch::asm;
 use std::sync::atomic::AtomicU32;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use libc::{c_int, clockid_t, pid_t, siginfo_t, timespec};
 
@@ -290,6 +292,17 @@ pub fn cores() -> u32 {
         .max(1)
 }
 
+/// Addresses that neither the kernel nor AddressSanitizer hands out.
+const APART: std::ops::Range<usize> = 0x1800_0000_0000..0x2800_0000_0000;
+/// How much of `APART` has been used, plus a page. Zero while the kernel chooses.
+static USED_APART: AtomicUsize = AtomicUsize::new(0);
+
+/// Keeps what is mapped from now on away from the program's memory. A new or a waiting thread maps
+/// at moments that timing decides, which would otherwise move the program's next mapping.
+pub fn map_apart() {
+    USED_APART.fetch_max(PAGE, Relaxed);
+}
+
 /// Maps writable memory: of a file if one is given, and otherwise fresh and zeroed.
 pub fn map(length: usize, file: Option<(c_int, u64)>) -> Option<*mut u8> {
     let flags = match file {
@@ -298,8 +311,14 @@ pub fn map(length: usize, file: Option<(c_int, u64)>) -> Option<*mut u8> {
     };
     let (fd, offset) = file.unwrap_or((-1, 0));
     let access = libc::PROT_READ | libc::PROT_WRITE;
-    // SAFETY: the kernel picks a free address.
-    let address = unsafe { syscall!(SYS_mmap, 0, length, access, flags, fd, offset) };
+    let wish = match USED_APART.load(Relaxed) {
+        0 => 0,
+        _ => {
+            APART.start + USED_APART.fetch_add(length.next_multiple_of(PAGE), Relaxed) % APART.len()
+        }
+    };
+    // SAFETY: the kernel picks another address unless that one is free.
+    let address = unsafe { syscall!(SYS_mmap, wish, length, access, flags, fd, offset) };
     (address > 0).then_some(address as *mut u8)
 }
 

@@ -17,8 +17,8 @@ pub fn is_supported() -> bool {
     __cpuid(1).ecx & OSXSAVE != 0
 }
 
-/// Assembly that calls a function of the record in rbx and the program's sp and pc, with the
-/// vector registers saved below rsp. It leaves the result in cl.
+/// Assembly that calls a function of the record in rbx, the program's sp and pc, and the address in
+/// the stub, with the vector registers saved below rsp. It leaves the result in cl.
 macro_rules! call_saving_vectors {
     ($function:literal) => {
         concat!(
@@ -33,6 +33,7 @@ macro_rules! call_saving_vectors {
              mov rdi, rbx
              lea rsi, [rbp + 16 + {red_zone}]
              mov rdx, [rbp - 96]
+             mov rcx, [rbp + 8]
              call ",
             $function,
             "

@@ -3,15 +3,13 @@
 use std::ops::Range;
 use std::path::Path;
 
-use parrot_code::{Branch, Detour, Module};
+use parrot_code::{Branch, BranchKind, Detour, Module};
 use rustc_hash::FxHashMap;
 
-use super::stubs::Block;
+use super::stubs::{Block, WAIT_WEIGHT};
 use crate::os::modules::{Image, Loaded};
 use crate::os::patch;
 
-/// The weight of a pass through a loop that only waits, which soon uses up a quantum.
-const WAIT_WEIGHT: u8 = 127;
 const LOOP_WEIGHT: u8 = 2;
 /// The processor fetches code in aligned blocks of this size, and sees a store into one whole.
 const FETCH_BYTES: u64 = 16;
@@ -21,9 +19,9 @@ const FORBIDDEN: &str = "the system does not let a process change its own code";
 
 /// What is to be changed in a module.
 pub struct Plan {
-    /// Each with the number of its stub.
-    branches: Vec<(Branch, u32)>,
-    /// The target and weight of each stub. Branches that agree on both share one.
+    /// Where each displacement is, and the number of its stub. There may be a million.
+    branches: Vec<(u32, u32)>,
+    /// The target and weight of each stub. Calls of one function share one.
     stubs: Vec<(u64, u8)>,
     /// Each with the code that it replaces.
     detours: Vec<(Detour, Vec<u8>)>,
@@ -46,17 +44,26 @@ impl Plan {
         let module = Module::parse(file.bytes()).map_err(|error| error.to_string())?;
         let is_whole = |it: &Branch| it.displacement_at % FETCH_BYTES <= FETCH_BYTES - 4;
         let (mut numbers, mut stubs) = (FxHashMap::default(), Vec::new());
-        let branches = (module.branches().list.into_iter())
-            .filter(|it| !it.flags_are_live && (is_quiet || is_whole(it)))
-            .map(|branch| {
-                let stub = (branch.target, branch.weight);
-                let number = numbers.entry(stub).or_insert_with(|| {
-                    stubs.push(stub);
-                    stubs.len() as u32 - 1
-                });
-                (branch, *number)
-            })
-            .collect();
+        // Room that is never touched costs nothing, and growing would copy.
+        let mut branches = Vec::with_capacity(module.functions().len() * 16);
+        module.for_each_branch(|branch| {
+            let is_safe = !branch.flags_are_live && (is_quiet || is_whole(&branch));
+            let Some(at) = u32::try_from(branch.displacement_at)
+                .ok()
+                .filter(|_| is_safe)
+            else {
+                return;
+            };
+            let mut add_stub = || {
+                stubs.push((branch.target, branch.weight));
+                stubs.len() as u32 - 1
+            };
+            let number = match branch.kind {
+                BranchKind::Call => *numbers.entry(branch.target).or_insert_with(add_stub),
+                _ => add_stub(),
+            };
+            branches.push((at, number));
+        });
         let detours = if serial { module.detours() } else { Vec::new() };
         let detours = detours.into_iter().filter_map(|detour| {
             let old = module.code(detour.address..detour.address + u64::from(detour.length))?;
@@ -73,9 +80,11 @@ impl Plan {
     /// The module must stay loaded meanwhile, and be as quiet as the plan was told.
     pub unsafe fn apply(mut self, module: &Loaded) -> Result<Patched, String> {
         let memory = Memory::of(module);
-        let is_unchanged = |(it, _): &(Branch, u32)| {
-            let old = (it.target.wrapping_sub(it.end()) as u32).to_le_bytes();
-            memory.holds(memory.address(it.displacement_at), &old)
+        let is_unchanged = |&(at, stub): &(u32, u32)| {
+            let old = (self.stubs[stub as usize].0 as u32)
+                .wrapping_sub(at)
+                .wrapping_sub(4);
+            memory.holds(memory.address(at.into()), &old.to_le_bytes())
         };
         if !self.branches.iter().all(is_unchanged) {
             return Err(CHANGED.into());
@@ -89,26 +98,27 @@ impl Plan {
         let stubs_end = Block::offset_of(self.stubs.len() + self.detours.len());
         let moved = self.detours.iter().map(|(it, _)| it.moved_length());
         let length = stubs_end + moved.sum::<usize>();
-        let mut edits = None;
+        let mut is_written = false;
         let start = patch::place_near(module.range.start, length, |start| {
             let mut block = Block::new(start, length);
-            edits = self
-                .write_block(&mut block, start, &memory)
-                .and_then(|()| self.edits(start, &memory));
+            is_written = self.write_block(&mut block, start, &memory).is_some();
             block.code
         });
         let start =
             start.ok_or("there is no room for new code near it, or the system forbids any")?;
-        let edits = edits.ok_or("it is too large")?;
+        if !is_written || self.edits(start, &memory).any(|it| it.is_none()) {
+            return Err("it is too large".into());
+        }
+        let edits = || self.edits(start, &memory).flatten();
         let patched = Patched {
             block: start..start + length,
             stubs: start + Block::offset_of(0)..start + stubs_end,
-            witness: edits.first().map(|it| (it.address, it.bytes)),
+            witness: edits().next().map(|it| (it.address, it.bytes)),
         };
         for segment in &memory.segments {
-            let edits = edits.iter().filter(|it| segment.contains(&it.address));
+            let edits = edits().filter(|it| segment.contains(&it.address));
             // SAFETY: each branch still reaches its target, and each detour does what it replaces.
-            if !unsafe { patch::rewrite(segment.clone(), edits.copied()) } {
+            if !unsafe { patch::rewrite(segment.clone(), edits) } {
                 return Err(FORBIDDEN.into());
             }
         }
@@ -135,8 +145,13 @@ impl Plan {
         Some(())
     }
 
-    fn edits(&self, start: usize, memory: &Memory) -> Option<Vec<patch::Edit>> {
-        let edit = |opcode, address: usize, stub| {
+    /// `None` for each that cannot reach its stub in the block at `start`.
+    fn edits(
+        &self,
+        start: usize,
+        memory: &Memory,
+    ) -> impl Iterator<Item = Option<patch::Edit>> + Clone {
+        let edit = move |opcode, address: usize, stub| {
             let bytes = patch::displacement(address + 4, start + Block::offset_of(stub))?;
             Some(patch::Edit {
                 opcode,
@@ -145,10 +160,11 @@ impl Plan {
             })
         };
         let branches = (self.branches.iter())
-            .map(|(it, stub)| edit(None, memory.address(it.displacement_at), *stub as usize));
-        let detours = (self.detours.iter().zip(self.stubs.len()..))
-            .map(|((it, _), stub)| edit(Some(patch::JUMP), memory.address(it.address) + 1, stub));
-        branches.chain(detours).collect()
+            .map(move |&(at, stub)| edit(None, memory.address(at.into()), stub as usize));
+        let detours = (self.detours.iter().zip(self.stubs.len()..)).map(move |((it, _), stub)| {
+            edit(Some(patch::JUMP), memory.address(it.address) + 1, stub)
+        });
+        branches.chain(detours)
     }
 }
 
@@ -179,6 +195,7 @@ impl Memory {
         self.bias.wrapping_add(in_file as usize)
     }
 
+    #[inline]
     fn holds(&self, address: usize, bytes: &[u8]) -> bool {
         let has_room = |it: &Range<usize>| it.contains(&address) && bytes.len() <= it.end - address;
         // SAFETY: the module's segments are readable.

@@ -22,9 +22,20 @@ pub const STUB_BYTES: usize = 32;
 /// A function may keep data this far below its stack pointer.
 pub const RED_ZONE: usize = 128;
 
+/// The weight of a pass through a loop that only waits, which soon uses up a quantum.
+pub const WAIT_WEIGHT: u8 = 127;
+
 const WEIGHT_AT: usize = 9;
 const JNS_AT: usize = 10;
 const CALL_AT: usize = 21;
+const JMP_AT: usize = 27;
+
+/// # Safety
+/// The address must be that of a stub's last jump.
+pub unsafe fn weight_before(jump: *const u8) -> u8 {
+    // SAFETY: the weight lies in the same stub.
+    unsafe { *jump.sub(JMP_AT - WEIGHT_AT) }
+}
 
 /// A block being written. In place of a first stub it holds the gate's address.
 pub struct Block {

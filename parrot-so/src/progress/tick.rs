@@ -2,13 +2,13 @@
 
 use parrot_sched::Op;
 
-use super::loading;
+use super::{loading, stubs};
 use crate::os::{sys, tls};
 use crate::thread::Thread;
 use crate::thread::odometer::TICK;
 use crate::turns::call::Call;
 use crate::turns::process::Process;
-use crate::turns::request::How;
+use crate::turns::request::{How, Tick};
 
 /// The count after which a thread that could not tick looks again.
 pub const RETRY: u64 = 100_000;
@@ -18,7 +18,15 @@ pub const RETRY: u64 = 100_000;
 const MOST_UNANSWERED: u32 = 96;
 
 /// Runs inside the runtime, on the stack for ticks. Says whether [`after`] has work to do.
-pub extern "C" fn tick(thread: &'static Thread, sp: usize, pc: usize) -> bool {
+///
+/// # Safety
+/// `in_stub` must be the return address of a stub's call.
+pub unsafe extern "C" fn tick(
+    thread: &'static Thread,
+    sp: usize,
+    pc: usize,
+    in_stub: *const u8,
+) -> bool {
     let errno = sys::errno();
     if thread.odometer.loading().is_some() {
         loading::catch_up(thread, sp);
@@ -29,8 +37,14 @@ pub extern "C" fn tick(thread: &'static Thread, sp: usize, pc: usize) -> bool {
             Some(_) => Some(process.sites.of_addresses(&TICK, [pc + 1])),
             None => thread.requests.last_site(),
         };
+        // SAFETY: the caller vouches for the address.
+        let only_waits = unsafe { stubs::weight_before(in_stub) } == stubs::WAIT_WEIGHT;
         let how = How {
-            is_tick: true,
+            tick: Some(if only_waits {
+                Tick::Waiting
+            } else {
+                Tick::Computing
+            }),
             site,
             ..How::default()
         };

@@ -17,6 +17,11 @@ use crate::turns::waiting::Waiting;
 /// How long a thread waits for one that is computing, once timing has entered its waits.
 const SHORT_PATIENCE: u64 = 100 * NANOS_PER_MILLI;
 
+/// Where counting moves a logical clock, a timeout is sure to come, and real time says only how
+/// loaded the machine is. It ends a wait after this long, plus this many times the wait's length.
+const TIMELESS_GRACE: u64 = 30 * NANOS_PER_SECOND;
+const SLOWEST_CLOCK: u64 = 50;
+
 pub struct Timing;
 
 impl Chooser for Timing {
@@ -256,9 +261,13 @@ impl<'a> Sleeper<'a> {
         if !scheduler.may_time_out(id) {
             return false;
         }
+        let grace = match host.config.is_timeless() {
+            true => TIMELESS_GRACE.saturating_add(timeout.length.saturating_mul(SLOWEST_CLOCK)),
+            false => timeout.grace,
+        };
         // Once one timeout has fired by real time, waiting for the others would gain nothing.
-        if overdue >= timeout.grace || host.causes.contains(Cause::Timeout) {
-            if overdue >= timeout.grace {
+        if overdue >= grace || host.causes.contains(Cause::Timeout) {
+            if overdue >= grace {
                 thread.requests.note_timing(Cause::Timeout);
             }
             return !scheduler.expire(id, host);

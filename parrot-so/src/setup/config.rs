@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use parrot_formats::settings::{self, Clock, Mode, Settings};
+use parrot_formats::settings::{self, Clock, Mode, Pin, Settings};
 use parrot_sched::pricing::Pace;
 use rustc_hash::FxBuildHasher;
 
@@ -63,6 +63,22 @@ impl Config {
     pub fn leaves_files(&self) -> bool {
         let settings = &self.settings;
         settings.report.is_some() || settings.trace.is_some() || settings.measure.is_some()
+    }
+
+    /// Whether threads run one at a time, are preempted, and cannot see real time, as under
+    /// `--exact`. Waiting then changes nothing that the program could notice.
+    pub fn is_timeless(&self) -> bool {
+        let settings = &self.settings;
+        self.serial
+            && self.logical_clock
+            && settings.pace == settings::Pace::Progress
+            && settings.explore.is_none()
+    }
+
+    /// Whether the program's addresses are meant to repeat, or would reach the order.
+    pub fn minds_addresses(&self) -> bool {
+        self.settings.pin.contains(&Pin::Addresses)
+            || self.settings.pace == settings::Pace::Progress
     }
 
     pub fn is_system_code(&self, address: usize) -> bool {

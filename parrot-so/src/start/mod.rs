@@ -12,7 +12,7 @@ use parrot_sched::Scheduler;
 
 use crate::explore::{self, Channel, Explorer, server};
 use crate::observers::Observers;
-use crate::os::{fork, real, sys, tls};
+use crate::os::{fork, real, sanitizer, sys, tls};
 use crate::services::timing::Timing;
 use crate::services::{self, exit, signals, streams};
 use crate::setup::config::Config;
@@ -86,6 +86,10 @@ fn start_program() -> &'static Program {
     PROGRAM.store(program, Release);
     if program.config.settings.mode != Mode::Off {
         real::resolve_all();
+        // ThreadSanitizer has a use for every range.
+        if program.config.minds_addresses() && !sanitizer::checks_races() {
+            sys::map_apart();
+        }
         fork::arrange_wiping();
         entry::find_allocator();
         if program.config.leaves_files() {

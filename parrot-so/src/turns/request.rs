@@ -32,7 +32,7 @@ pub struct How<'a> {
     /// A share of some work follows it.
     pub hands_out_work: bool,
     /// No call made it: the thread has counted its allowance of code.
-    pub is_tick: bool,
+    pub tick: Option<Tick>,
     /// Stands in for the call's own site.
     pub site: Option<&'static Node>,
     pub waiting: Waiting<'a>,
@@ -40,6 +40,14 @@ pub struct How<'a> {
     pub subject: Option<*mut ()>,
     /// Runs under the scheduler's lock, and gives a lock to release in the same turn.
     pub releasing: Option<&'a dyn Fn() -> Option<Key>>,
+}
+
+/// Where a thread's allowance ran out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tick {
+    Computing,
+    /// In a loop that can do nothing but wait.
+    Waiting,
 }
 
 impl<'a> How<'a> {
@@ -341,7 +349,7 @@ fn build_request(
         is_empty: how.keep_turn,
     };
     let price = if thread.odometer.is_running() {
-        price_by_progress(thread, site, &op, sequel, how.is_tick)
+        price_by_progress(thread, site, &op, sequel, how.tick)
     } else {
         pace.price(thread.leases.debt(pace), sequel)
     };
@@ -373,7 +381,7 @@ fn price_by_progress(
     site: &Node,
     op: &Op,
     sequel: Sequel,
-    is_tick: bool,
+    tick: Option<Tick>,
 ) -> Price {
     let stride = thread.odometer.settle(thread.leases.take_locks(), |pacer| {
         match op {
@@ -385,7 +393,7 @@ fn price_by_progress(
             _ => {}
         }
         match op {
-            _ if is_tick => Some(pacer.tick()),
+            _ if tick.is_some() => Some(pacer.tick(tick == Some(Tick::Waiting))),
             _ if sequel.is_empty => None,
             Op::Unlock { .. } => Some(pacer.unlock(site.id, sequel)),
             _ => Some(pacer.call(site.id, sequel)),

@@ -149,7 +149,7 @@ impl Futex {
             }
         });
         let private = self.operation & libc::FUTEX_PRIVATE_FLAG;
-        let listener = FutexPoller {
+        let poller = FutexPoller {
             // SAFETY: the caller vouches for the word.
             word: unsafe { AtomicU32::from_ptr(self.word) },
             private,
@@ -158,7 +158,7 @@ impl Futex {
         };
         let waiting = Waiting {
             timeout: timeout.as_ref(),
-            poller: Some(&listener),
+            poller: Some(&poller),
             patience: None,
         };
         call.thread.signals.forget_handlers();

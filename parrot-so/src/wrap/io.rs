@@ -11,7 +11,7 @@ use super::{errno, fail, set_errno};
 use crate::os::file::File;
 use crate::os::{sanitizer, sys};
 use crate::pinning::random;
-use crate::services::descriptors::{self, Kind, pipes};
+use crate::services::descriptors::{self, Kind, children, pipes};
 use crate::services::{outside, timeouts};
 use crate::thread::cancellation;
 use crate::thread::signal_state::Eintr;
@@ -175,6 +175,10 @@ fn reading(
     room: impl Fn() -> usize,
     work: impl Fn() -> isize,
 ) -> isize {
+    let is_from_child = || !call.is_alone() && descriptors::kind(fd) == Kind::Child;
+    if is_from_child() && children::settle(call, || children::has_written(fd, length)) {
+        return work();
+    }
     let returns_at_once = length == 0
         || !call.is_alone()
             && match descriptors::kind(fd) {

@@ -10,7 +10,7 @@ use super::channel::{self, ChannelWait, Unfinished};
 use super::clock::{timeval_nanos, to_timeval};
 use super::{fail, sleep};
 use crate::os::sys::{self, NANOS_PER_MILLI};
-use crate::services::descriptors::{self, Kind};
+use crate::services::descriptors::{self, Kind, children};
 use crate::services::{outside, timeouts};
 use crate::thread::signal_state::Eintr;
 use crate::turns::call::Call;
@@ -238,6 +238,9 @@ fn kind_of_set(fds: impl Iterator<Item = c_int>) -> Option<Kind> {
         .max_by_key(disorder)
 }
 
+/// A `select` on more descriptors than this waits in the kernel.
+const MOST_WATCHED: usize = 64;
+
 /// A wait for readiness.
 struct Readiness<'a> {
     /// Equivalent to what the program waits for. Needed only for the process's own channels.
@@ -256,6 +259,7 @@ impl Readiness<'_> {
         let in_kernel = || wait(self.timeout.map(Timeout::real_remaining));
         let cause = match self.kind {
             Some(Kind::File) => return in_kernel(),
+            Some(Kind::Child) if self.settle_children(call) => return in_kernel(),
             Some(kind) if kind.cause().is_some() => kind.cause().unwrap_or(Cause::Pipe),
             _ if self.masks_signals => Cause::Signal,
             Some(Kind::Inherited) if self.timeout.is_none() => {
@@ -293,6 +297,20 @@ impl Readiness<'_> {
             timeouts::catch_up(call, self.timeout);
         }
         result
+    }
+
+    /// A wait with a timeout is left out: the program may mean to go on beside the child.
+    fn settle_children(&self, call: &Call) -> bool {
+        let fds = || {
+            self.watched
+                .iter()
+                .map(|it| it.get().fd)
+                .filter(|&fd| fd >= 0)
+        };
+        self.timeout.is_none()
+            && self.watched.len() < MOST_WATCHED
+            && fds().all(|fd| descriptors::kind(fd) == Kind::Child)
+            && children::settle(call, || fds().all(children::is_hung_up))
     }
 
     fn keep_place(&self, call: &Call, work: impl FnOnce() -> c_int) -> c_int {
@@ -352,8 +370,6 @@ unsafe fn select_sets(
     hurried: bool,
     mask: *const sigset_t,
 ) -> c_int {
-    /// Sets with more members than this wait in the kernel.
-    const MOST_WATCHED: usize = 64;
     // Programs pass the descriptor limit as the count, with sets of the standard size; the kernel
     // stops at the highest open descriptor, which is not known here.
     let members = (0..count.min(libc::FD_SETSIZE as c_int)).filter_map(|fd| {

@@ -9,7 +9,8 @@ use parrot_sched::Cause;
 
 use super::{fail, retriable};
 use crate::os::sys;
-use crate::services::{descriptors, exit, outside, timeouts};
+use crate::services::descriptors::{self, children};
+use crate::services::{exit, outside, timeouts};
 use crate::thread::UNMANAGED;
 use crate::turns::call::Call;
 
@@ -17,10 +18,10 @@ type Pointer = *mut c_void;
 
 wrap_with! {
     fn wait(status: *mut c_int) -> pid_t { awaiting(Cause::Child) }
-    fn waitpid(pid: pid_t, status: *mut c_int, options: c_int) -> pid_t { awaiting(Cause::Child) }
+    fn waitpid(pid: pid_t, status: *mut c_int, options: c_int) -> pid_t { awaiting_child(pid) }
     fn waitid(kind: c_int, id: c_uint, info: Pointer, options: c_int) -> c_int { awaiting(Cause::Child) }
     fn wait3(status: *mut c_int, options: c_int, usage: Pointer) -> pid_t { awaiting(Cause::Child) }
-    fn wait4(pid: pid_t, status: *mut c_int, options: c_int, usage: Pointer) -> pid_t { awaiting(Cause::Child) }
+    fn wait4(pid: pid_t, status: *mut c_int, options: c_int, usage: Pointer) -> pid_t { awaiting_child(pid) }
 
     fn flock(fd: c_int, operation: c_int) -> c_int { awaiting(Cause::ProcessShared) }
     fn semop(id: c_int, operations: Pointer, count: usize) -> c_int { awaiting(Cause::ProcessShared) }
@@ -143,6 +144,13 @@ fn spawning(call: &Call, work: impl FnOnce() -> c_int) -> c_int {
 
 fn awaiting<R>(call: &Call, cause: Cause, work: impl FnOnce() -> R) -> R {
     outside::run(call, cause, false, work)
+}
+
+fn awaiting_child<R>(call: &Call, pid: pid_t, work: impl FnOnce() -> R) -> R {
+    if pid > 0 && children::settle(call, || children::has_ended(pid)) {
+        return work();
+    }
+    awaiting(call, Cause::Child, work)
 }
 
 /// # Safety

@@ -161,23 +161,23 @@ fn await_signal(
     takes: bool,
 ) -> Result<Option<siginfo_t>, c_int> {
     let _blocked = Blocked::new(set);
-    let listener = SignalPoller {
+    let poller = SignalPoller {
         set,
         taken: Cell::new(None),
     };
     let waiting = Waiting {
         timeout,
-        poller: Some(&listener),
+        poller: Some(&poller),
         patience: None,
     };
     let mut timed_out = false;
     call.thread.signals.forget_handlers();
     loop {
         call.take_turn();
-        if listener.taken.get().is_none() {
+        if poller.taken.get().is_none() {
             cancellation::test();
             if takes {
-                listener.take(call.thread, &sys::to_timespec(0));
+                poller.take(call.thread, &sys::to_timespec(0));
             } else if sys::pending_signals() & set != 0 {
                 call.pass_turn();
                 return Ok(None);
@@ -188,12 +188,7 @@ fn await_signal(
         } else {
             call.thread.signals.have_interrupted(eintr).then_some(EINTR)
         };
-        if let Some(result) = listener
-            .taken
-            .get()
-            .map(|it| Ok(Some(it)))
-            .or(error.map(Err))
-        {
+        if let Some(result) = poller.taken.get().map(|it| Ok(Some(it))).or(error.map(Err)) {
             call.pass_turn();
             return result;
         }

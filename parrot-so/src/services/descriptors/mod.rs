@@ -2,6 +2,7 @@
 //!
 //! A stale entry, left by a close that we did not see, costs order or speed but never a result.
 
+pub mod children;
 pub mod pipes;
 
 use std::ffi::c_int;
