@@ -3,7 +3,7 @@
 import pytest
 from cli_support import parrot
 from explore_support import explore, passes, places
-from support import build, line_of
+from support import cases, build, line_of
 
 SOURCE = "explore/between_calls.c"
 
@@ -36,6 +36,12 @@ def test_a_private_atomic_costs_no_branching():
     summary = passes([build(SOURCE), "private"], "--all")
     assert summary["exhaustive"]
     assert summary["schedules"] == 1
+
+
+@pytest.mark.parametrize("name", cases("explore/roundabout_spins.cpp"))
+def test_an_unoptimized_spin_is_a_wait(name):
+    command = [build("explore/roundabout_spins.cpp", "-O0"), name]
+    assert passes(command, "--all", "--timeout", 5, "--max-schedules", 40)["runs"] > 1
 
 
 def test_a_spin_on_a_flag_is_a_wait():

@@ -29,7 +29,8 @@ pub fn list(text: &Text) -> Stops {
         ..Stops::default()
     };
     for &function in &text.functions {
-        let mut code = Cursor::new(function);
+        // A loop's calls lead out of its function.
+        let mut code = Cursor::new(text.segment_of(function.start).unwrap_or(function));
         let Some(last) = last_candidate(function, &mut code) else {
             continue;
         };

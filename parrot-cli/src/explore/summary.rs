@@ -70,6 +70,7 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.finding {
             Some(report) => report.fmt(f)?,
+            None if self.runs == 0 => writeln!(f, "Checked nothing: no run came to its end.")?,
             None => writeln!(f, "Found nothing.")?,
         }
         let whole = self.runs - self.redundant_runs;

@@ -193,6 +193,10 @@ impl Reach {
             return Some(advice);
         }
         Some(match self.stopped {
+            Stop::Time if self.runs == 0 => {
+                "Raise --time. If the program is quick by itself, a thread may be spinning unseen: \
+                 set --timeout below --time to see where."
+            }
             _ if self.had_unsteered => "Explore the process that has the bug, by itself.",
             _ if !self.had_threads && self.runs > 0 => {
                 "Check that the arguments pick a test that starts threads."

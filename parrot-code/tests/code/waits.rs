@@ -26,6 +26,7 @@ fn polling_loops_are_waits() {
             1,
         ),
         ("a bounded spin", "83 3f 00  75 10  ff c9", true, 1),
+        ("a temporary", "8b 07  89 45 fc  83 7d fc 00", false, 2),
         ("a delay", "f3 90  83 e9 01", true, 0),
     ] {
         let found = closed(body, 0x75).unwrap_or_else(|| panic!("missed {what}"));
@@ -56,12 +57,37 @@ fn loops_that_work_are_not() {
         ("a count", "ff c9"),
         ("a store", "89 06  83 3f 00"),
         ("a counter in memory", "ff 06  83 3f 00"),
+        ("a counter on the stack", "83 45 fc 01  83 7d fc 09"),
+        (
+            "a list on the stack",
+            "48 8b 45 f8  48 8b 00  48 89 45 f8  85 c0",
+        ),
         ("a call", "ff d3  83 3f 00"),
         ("a push", "50  83 3f 00"),
         ("an exchange", "87 07  85 c0"),
         ("a return", "c3  83 3f 00"),
     ] {
         assert_eq!(closed(body, 0x75), None, "{what}");
+    }
+}
+
+#[test]
+fn a_loop_waits_if_the_function_that_it_calls_only_reads() {
+    for (what, function, waits) in [
+        ("a getter", "8b 07 c3", true),
+        (
+            "one with a frame",
+            "55  48 89 e5  48 89 7d f8  48 8b 45 f8  8b 00  5d c3",
+            true,
+        ),
+        ("a store", "89 07 c3", false),
+        ("a step along a list", "48 8b 3f  48 89 f8 c3", false),
+        ("a loop", "8b 07  85 c0  74 fa c3", false),
+        ("recursion", "e8 fb ff ff ff c3", false),
+    ] {
+        // call, test, jz back, ret
+        let found = stops_of(&format!("e8 05 00 00 00  85 c0  74 f7  c3  {function}")).wait_loops;
+        assert_eq!(found.iter().any(|it| it.head == TEXT), waits, "{what}");
     }
 }
 

@@ -95,6 +95,12 @@ pub fn really(call: &Call, wait: Wait, lock: impl FnOnce(Wait) -> c_int) -> c_in
 
 /// Waits on an object that other processes use too.
 pub fn shared(call: &Call, wait: Wait, lock: impl FnOnce(Wait) -> c_int) -> c_int {
+    // Leaving the rotation would let timing in, even if no other process ever uses the object.
+    if matches!(wait, Wait::Never) && call.process().config.is_timeless() {
+        call.ask_patiently(|| Op::Yield, How::default());
+        call.note(Cause::ProcessShared);
+        return lock(wait);
+    }
     outside::unordered(call, Cause::ProcessShared, || really(call, wait, lock))
 }
 
