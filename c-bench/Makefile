@@ -6,7 +6,7 @@ REQUIRED_FLAGS := -std=gnu11 -Wall -Wextra -Werror -pthread
 
 HINTED := data_partition pipeline map_reduce work_pile producer_consumer barrier_phases \
           lock_grid hot_counter
-PLAIN := $(HINTED) private_mutex openmp_loop thread_churn live_threads mutex_churn
+PLAIN := $(HINTED) hot_stream private_mutex openmp_loop thread_churn live_threads mutex_churn
 PROGRAMS := $(PLAIN:%=$(OUT)/%) $(HINTED:%=$(OUT)/%-hinted)
 HEADERS := $(wildcard *.h)
 

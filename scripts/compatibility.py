@@ -19,12 +19,14 @@ from harness.process import Process, on_one_core
 
 MODES = {
     "parallel": [],
+    "progress": ["--pace", "progress"],
     "serial": ["--serial"],
     "logical": ["--serial", "--clock", "logical"],
     "exact": ["--exact"],
 }
 HEADINGS = {
     "parallel": "Parallel",
+    "progress": "Progress",
     "serial": "Serial",
     "logical": "Serial, logical clock",
     "exact": "Exact",
@@ -83,7 +85,7 @@ def repeats(runs: list[Run]) -> bool:
 
 
 def describe(
-    runs: list[Run], mode: str, command: Command, options: argparse.Namespace
+    runs: list[Run], flags: Command, command: Command, options: argparse.Namespace
 ) -> str:
     reports = [report for each in runs for report in each.reports]
     causes = sorted({cause["kind"] for report in reports for cause in report["causes"]})
@@ -93,7 +95,7 @@ def describe(
         return "repeats"
     if options.no_diagnosis:
         return "runs; varies"
-    return f"runs; varies with {diagnosis(MODES[mode], command, options)}"
+    return f"runs; varies with {diagnosis(flags, command, options)}"
 
 
 def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]:
@@ -108,7 +110,8 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
         raise RunFailed("it printed nothing")
     cells, threads, right = [], 0, True
     for mode in options.modes:
-        launch = [options.parrot, "run", *MODES[mode], "--report", "report", "--"]
+        flags = [*MODES[mode], *(["--patience", "1"] if program.polls else [])]
+        launch = [options.parrot, "run", *flags, "--report", "report", "--"]
         runs, is_exact = [], mode == "exact"
         try:
             for number in range(options.runs):
@@ -122,7 +125,7 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
                 if most < 2:
                     raise RunFailed("no thread was reported")
                 threads = max(threads, most)
-            cell = describe(runs, mode, command, options)
+            cell = describe(runs, flags, command, options)
             if is_exact and repeats(runs):
                 larger = run([*launch, *command], options.timeout, 0, FILLER)
                 if not repeats([runs[0], larger]):

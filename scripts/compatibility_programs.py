@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import SetupError
@@ -27,6 +27,8 @@ class Program:
     unordered: bool = False
     # Its output has timings, or depends on the schedule or the cores, so none is the right one.
     unsteady: bool = False
+    # It computes while it polls, so by turns it would wait out the usual patience.
+    polls: bool = False
 
 
 def tool(name: str, package: str) -> str:
@@ -221,8 +223,9 @@ PROGRAMS = {
     "duckdb": Program(
         "DuckDB", lambda: from_pypi("duckdb", "duckdb==1.3.2"), unsteady=True
     ),
-    "stockfish": packaged(
-        "Stockfish", "stockfish", "/usr/games/stockfish bench 16 3 6", True
+    "stockfish": replace(
+        packaged("Stockfish", "stockfish", "/usr/games/stockfish bench 16 3 6", True),
+        polls=True,
     ),
     "rocksdb": packaged(
         "RocksDB's db_bench",

@@ -33,3 +33,14 @@ def test_a_profile_offers_it_first():
     result = parrot("profile", "--", *command).succeeded()
     first = result.stderr.split("What to do:\n")[1].splitlines()[0]
     assert f"parrot run --pace progress -- {shlex.join(map(str, command))}" in first
+
+
+def test_hints_set_the_pace_unless_a_flag_does(tmp_path):
+    def order(*flags):
+        command = [build("programs/progress.cpp"), "uneven"]
+        return parrot("run", *flags, "--", *command).succeeded().stdout
+
+    hints = tmp_path / "hints"
+    hints.write_text("parrot-hints 2\npace progress\n")
+    assert order("--hints", hints) == order("--pace", "progress") != order()
+    assert order("--hints", hints, "--pace", "turns") == order()

@@ -16,6 +16,8 @@ use crate::text;
 
 /// The version of the format.
 pub const FORMAT: u32 = 1;
+/// That of a file that sets the pace. Others stay readable by every release.
+pub const FORMAT_WITH_PACE: u32 = 2;
 /// The largest file, in bytes.
 pub const MAX_BYTES: usize = 64 << 20;
 /// The largest cost: one hour.
@@ -39,6 +41,8 @@ pub struct Hint {
 pub struct Hints {
     /// A thread keeps the turn until the costs of its calls add up to this.
     pub burst: u64,
+    /// The program is to run at the pace of progress, unless a setting gives one.
+    pub by_progress: bool,
     /// The builds that were measured, with bare names for paths.
     pub modules: Vec<Module>,
     /// The sites. Of two lines for one site, the later counts.
@@ -83,10 +87,18 @@ impl Hints {
 
     /// The file's text. `about` heads it as a comment, and `describe` comments on each site.
     pub fn render(&self, about: &str, mut describe: impl FnMut(&Hint) -> String) -> String {
-        let mut text = format!("parrot-hints {FORMAT}\n");
+        let format = if self.by_progress {
+            FORMAT_WITH_PACE
+        } else {
+            FORMAT
+        };
+        let mut text = format!("parrot-hints {format}\n");
         for line in about.split(['\n', '\r']).chain(LEGEND.lines()) {
             text += format!("# {line}").trim_end();
             text.push('\n');
+        }
+        if self.by_progress {
+            text += "pace progress\n";
         }
         if self.burst > 0 {
             let _ = writeln!(text, "burst {}", self.burst);
@@ -125,11 +137,12 @@ impl Hints {
 }
 
 const LEGEND: &str = "
+pace progress                     as --pace progress, unless a flag or PARROT_PACE gives the pace
 burst NANOSECONDS                 a thread keeps the turn through this much short work
 module NAME BUILD-ID
 site NANOSECONDS CALL CALLER...   the time from this call to the thread's next one
 batch NANOSECONDS CALL CALLER...  the same, and the mutex changes hands in batches
-Any cost is safe: it changes the order and the speed, never a correct program's result.";
+Any cost is safe: it changes the order and the speed, and so any result that follows the order.";
 
 /// A module's name as one word of a hints file.
 pub fn label(module: &Module) -> String {
@@ -142,9 +155,11 @@ pub fn label(module: &Module) -> String {
 
 fn check_header(words: &[&str]) -> Result<(), String> {
     match words {
-        ["parrot-hints", version] if version.parse() == Ok(FORMAT) => Ok(()),
+        ["parrot-hints", version] if matches!(version.parse(), Ok(FORMAT..=FORMAT_WITH_PACE)) => {
+            Ok(())
+        }
         ["parrot-hints", version] => Err(format!(
-            "this is format {}, and this Parrot reads format {FORMAT}; upgrade it or run parrot tune again",
+            "this is format {}, and this Parrot reads formats {FORMAT} and {FORMAT_WITH_PACE}; upgrade it or run parrot tune again",
             quoted(version)
         )),
         _ => Err(format!(
@@ -181,6 +196,7 @@ impl Reader {
     fn read(&mut self, words: &[&str]) -> Result<(), String> {
         match words {
             ["burst", length] => self.hints.burst = nanoseconds("burst", length, MAX_BURST)?,
+            ["pace", pace @ ("turns" | "progress")] => self.hints.by_progress = *pace == "progress",
             ["module", name, build] if name.len().max(build.len()) <= Self::MAX_NAME => {
                 let module = Module {
                     path: (*name).into(),
@@ -210,7 +226,7 @@ impl Reader {
             _ => {
                 return Err(format!(
                     "cannot read the line that starts with {}; expected \"burst NANOSECONDS\", \
-                     \"module NAME BUILD-ID\", or \
+                     \"pace progress\", \"module NAME BUILD-ID\", or \
                      \"site\" or \"batch\" with nanoseconds, a call and at most {MAX_FRAMES} callers",
                     quoted(words[0])
                 ));

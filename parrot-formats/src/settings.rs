@@ -189,6 +189,8 @@ pub struct Settings {
     pub patience: Option<Patience>,
     pub seed: u64,
     pub pace: Pace,
+    /// The pace was asked for, so hints do not change it.
+    pub is_pace_given: bool,
     pub pin: BTreeSet<Pin>,
     pub cores: Option<u32>,
     pub namespace: Option<String>,
@@ -270,6 +272,7 @@ impl Settings {
             })?,
             seed: seed.unwrap_or(0),
             pace: pace.unwrap_or_default(),
+            is_pace_given: pace.is_some(),
             pin: pin.unwrap_or_default(),
             cores,
             namespace: get(NAMESPACE).map(|text| text.to_string_lossy().into_owned()),
@@ -314,7 +317,10 @@ impl Settings {
             (STRICT, word(self.strict, "1")),
             (PATIENCE, self.patience.map(|it| it.to_string().into())),
             (SEED, (self.seed != 0).then(|| number(self.seed))),
-            (PACE, word(self.pace == Pace::Progress, "progress")),
+            (
+                PACE,
+                word(self.pace == Pace::Progress, "progress").or(word(self.is_pace_given, "turns")),
+            ),
             (PIN, word(!self.pin.is_empty(), &Pin::list(&self.pin))),
             (CORES, self.cores.map(|count| number(count.into()))),
             (NAMESPACE, self.namespace.clone().map(OsString::from)),

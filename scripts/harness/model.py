@@ -17,6 +17,7 @@ class Variant:
     """The variant that its time is divided by. The baselines themselves run without Parrot."""
     flags: tuple[str, ...] = ()
     """For `parrot run`."""
+    on_one_core: bool = False
 
     @property
     def under_parrot(self) -> bool:
@@ -24,16 +25,17 @@ class Variant:
 
 
 NATIVE = Variant("native", None)
-PINNED = Variant("pinned", None)
+PINNED = Variant("pinned", None, on_one_core=True)
 UNTUNED = Variant("untuned", NATIVE.name)
 HINTED = Variant("hinted", NATIVE.name)
 TUNED = Variant("tuned", NATIVE.name)
 PROGRESS = Variant("progress", NATIVE.name, ("--pace", "progress"))
 SERIAL = Variant("serial", PINNED.name, ("--serial",))
-VARIANTS = {
-    variant.name: variant
-    for variant in (NATIVE, UNTUNED, PROGRESS, HINTED, TUNED, PINNED, SERIAL)
-}
+EXACT = Variant("exact", PINNED.name, ("--exact",), on_one_core=True)
+# On one core no thread's wait is another's loss, which leaves the cost of counting.
+COUNTED = Variant("counted", PINNED.name, PROGRESS.flags, on_one_core=True)
+_ALL = (NATIVE, UNTUNED, PROGRESS, HINTED, TUNED, PINNED, SERIAL, EXACT, COUNTED)
+VARIANTS = {variant.name: variant for variant in _ALL}
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pathlib import Path
 from . import serving
 from .errors import RunFailed
 from .files import replacing
-from .model import HINTED, PINNED, PORT, TUNED, Job, Program, Variant, Workload
+from .model import HINTED, PORT, TUNED, Job, Program, Variant, Workload
 from .outputs import Output, read_output
 from .process import Process, memory_meter, on_one_core
 from .results import Sample
@@ -50,7 +50,7 @@ class Runner:
                 *(["--trace", str(trace)] if trace else []),
             ]
             command = memory_meter(peak) + self._command(variant, job, port, flags)
-            with on_one_core() if variant == PINNED else nullcontext():
+            with on_one_core() if variant.on_one_core else nullcontext():
                 process = Process(command, directory, self.timeout, job.environment)
             with process:
                 if service:

@@ -49,7 +49,7 @@ pub struct Tune {
 }
 
 /// The different hints worth trying, the likeliest first.
-fn candidates(costs: &Costs) -> Vec<(&'static str, Hints)> {
+fn candidates(costs: &Costs, may_set_pace: bool) -> Vec<(&'static str, Hints)> {
     let burst = costs.burst(available_parallelism().map_or(1, usize::from));
     let (plain, batched) = (costs.hints(false), costs.hints(true));
     let with_burst = |hints| Hints { burst, ..hints };
@@ -59,7 +59,15 @@ fn candidates(costs: &Costs) -> Vec<(&'static str, Hints)> {
         all.push(("batches", with_burst(batched)));
     }
     if burst > 0 {
-        all.push(("costs", plain));
+        all.push(("costs", plain.clone()));
+    }
+    if may_set_pace {
+        let by_progress = |hints| Hints {
+            by_progress: true,
+            ..hints
+        };
+        all.push(("progress", by_progress(Hints::default())));
+        all.push(("weighted", by_progress(plain)));
     }
     all
 }
@@ -113,50 +121,39 @@ impl Tune {
         costs.fill_from(first);
 
         let mut entrants = Vec::new();
-        for (name, hints) in candidates(&costs) {
+        let may_set_pace =
+            !untuned.is_pace_given && untuned.pace == Pace::Turns && untuned.mode == Mode::Parallel;
+        for (name, hints) in candidates(&costs, may_set_pace) {
             entrants.push((Entrant::new(name, with_hints(name, &hints)?), hints));
         }
         entrants.push((Entrant::new("untuned", untuned.clone()), Hints::default()));
-        let mut paced =
-            (untuned.pace == Pace::Turns && untuned.mode == Mode::Parallel).then(|| {
-                Entrant::new(
-                    "progress",
-                    Settings {
-                        pace: Pace::Progress,
-                        ..untuned.clone()
-                    },
-                )
-            });
-        let others = 1 + u64::from(paced.is_some());
         race.progress
-            .set_length(2 + (others + entrants.len() as u64) * self.runs);
+            .set_length(2 + (1 + entrants.len() as u64) * self.runs);
         for round in 0..self.runs {
             if round > 0 {
                 race.run(&mut native)?;
             }
             let fastest = entrants.iter().map(|(entrant, _)| entrant.time()).min();
             let margin = if round < 2 { HOPELESS } else { BEATEN };
-            for (entrant, _) in &mut entrants {
+            for (entrant, hints) in &mut entrants {
                 if entrant.time() > fastest.unwrap_or_default().mul_f64(margin) {
                     race.progress.inc(1);
-                } else {
-                    race.run(entrant)?;
+                } else if let Err(error) = race.run(entrant) {
+                    // A program that fails at that pace still gets its hints.
+                    hints.by_progress.then(|| entrant.withdraw()).ok_or(error)?;
                 }
             }
-            // It is only an offer, so a program that fails at that pace still gets its hints.
-            let is_in_race =
-                |it: &Entrant| it.time() <= fastest.unwrap_or_default().mul_f64(margin);
-            paced.take_if(|it| !is_in_race(it) || race.run(it).is_err());
         }
 
         let untuned = entrants[entrants.len() - 1].0.time();
         let lead = |index| if index == 0 { 1.0 } else { CLEAR_LEAD };
-        let winner =
-            (0..entrants.len()).min_by_key(|&index| entrants[index].0.time().mul_f64(lead(index)));
-        let (winner, hints) = &entrants[winner.unwrap_or(0)];
-        let is_as_fast =
-            |it: &Entrant| self.runs > 0 && it.time() <= winner.time().mul_f64(CLEAR_LEAD);
-        let paced = paced.filter(|it| is_as_fast(it) && race.repeats(it).unwrap_or(false));
+        let mut ranking: Vec<_> = entrants.iter().enumerate().collect();
+        ranking.sort_by_key(|(index, (entrant, _))| entrant.time().mul_f64(lead(*index)));
+        let is_fit = |(entrant, hints): &&(Entrant, Hints)| {
+            !hints.by_progress || race.repeats(entrant).unwrap_or(false)
+        };
+        let mut ranking = ranking.into_iter().map(|(_, it)| it);
+        let (winner, hints) = ranking.find(is_fit).unwrap_or(&entrants[0]);
         drop(race);
         Interrupted::check()?;
         self.save(hints, &costs)?;
@@ -167,7 +164,6 @@ impl Tune {
                 ("untuned", untuned),
                 ("tuned", winner.time()),
             ],
-            paced.map(|it| it.time()),
         )?;
         Ok(ExitCode::SUCCESS)
     }
@@ -191,12 +187,7 @@ impl Tune {
     }
 
     /// On stderr if the hints themselves went to stdout.
-    fn summarize(
-        &self,
-        hints: &Hints,
-        times: [(&str, Duration); 3],
-        paced: Option<Duration>,
-    ) -> Result<()> {
+    fn summarize(&self, hints: &Hints, times: [(&str, Duration); 3]) -> Result<()> {
         let row = |(name, time): (&str, Duration)| {
             let ratio = time.as_secs_f64() / times[0].1.as_secs_f64();
             format!(
@@ -210,21 +201,17 @@ impl Tune {
             String::new()
         };
         let file = shell_word(&self.output);
-        text += &if hints.sites.is_empty() {
-            format!("It runs best without costs, so {file} has none.\n")
-        } else {
-            format!(
-                "Wrote the costs of {} to {file}; use them with --hints {file}\n",
-                counted(hints.sites.len(), "site")
-            )
-        };
-        if let Some(time) = paced {
-            text += &format!(
-                "With no hints it took {:.2} times native, and kept one schedule, under: parrot run --pace progress -- {}\n",
-                time.as_secs_f64() / times[0].1.as_secs_f64(),
+        let costs = format!("the costs of {}", counted(hints.sites.len(), "site"));
+        let wrote = |what| format!("Wrote {what} to {file}; use them with --hints {file}\n");
+        text += &match (hints.by_progress, hints.sites.is_empty()) {
+            (false, true) => format!("It runs best without costs, so {file} has none.\n"),
+            (false, false) => wrote(costs),
+            (true, false) => wrote(format!("the pace of progress and {costs}")),
+            (true, true) => format!(
+                "It runs best at the pace of progress, and kept one schedule. {file} says only that, so this does the same: parrot run --pace progress -- {}\n",
                 self.command()
-            );
-        }
+            ),
+        };
         if files::is_stdout(&self.output) {
             Ok(io::stderr().write_all(text.as_bytes())?)
         } else {

@@ -105,6 +105,7 @@ impl SettingFlags {
         settings.strict |= self.strict;
         settings.patience = self.patience.or(settings.patience);
         settings.seed = self.seed.unwrap_or(settings.seed);
+        settings.is_pace_given |= self.pace.is_some();
         settings.pace = match self.pace {
             Some(PaceFlag::Turns) => Pace::Turns,
             Some(PaceFlag::Progress) => Pace::Progress,

@@ -166,6 +166,7 @@ impl Costs {
             .iter()
             .filter(|program| builds.insert(&program.build));
         Hints {
+            by_progress: false,
             burst: 0,
             modules: programs.cloned().collect(),
             sites: sites.into_iter().map(hint).collect(),

@@ -46,6 +46,11 @@ impl Entrant {
         }
     }
 
+    /// Puts it behind every other.
+    pub fn withdraw(&mut self) {
+        self.best = Some(Duration::from_secs(u32::MAX.into()));
+    }
+
     /// Its fastest run, since noise only ever adds time. Zero before the first.
     pub fn time(&self) -> Duration {
         self.best.unwrap_or_default()
@@ -135,6 +140,7 @@ impl Race<'_> {
                 measure: Some(path.clone()),
                 // Ticks would cut the stretches short.
                 pace: Pace::Turns,
+                is_pace_given: true,
                 report: Some(evidence::prepare(self.scratch)?),
                 ..settings.clone()
             },

@@ -45,7 +45,8 @@ proptest! {
         burst in 0..=MAX_BURST,
         comment in "(site 1 x|.|\r|\n){0,8}",
     ) {
-        let hints = Hints { burst, modules: Vec::new(), sites };
+        let hints = Hints {
+        by_progress: false, burst, modules: Vec::new(), sites };
         let text = hints.render(&comment, |_| comment.clone());
         for bytes in resaved(&text).into_iter().chain([text.into_bytes()]) {
             let read = Hints::parse(&bytes)?;
@@ -100,7 +101,7 @@ fn the_stored_sample_opens() {
 fn refusals_name_the_line_and_the_cause() {
     for (text, line, cause) in [
         ("", 1, "starts with \"parrot-hints 1\""),
-        ("\nparrot-hints 2", 2, "format \"2\""),
+        ("\nparrot-hints 3", 2, "format \"3\""),
         ("parrot-hints 1\r\n\r\nsite 1.5 f", 3, "whole nanoseconds"),
         (
             "parrot-hints 1\nsite 3600000000001 f",
@@ -117,5 +118,18 @@ fn refusals_name_the_line_and_the_cause() {
         let error = Hints::parse(text.as_bytes()).unwrap_err();
         assert_eq!(error.line, line, "{text:?}");
         assert!(error.problem.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn only_a_file_that_sets_the_pace_has_the_second_format() {
+    for (by_progress, header) in [(false, "parrot-hints 1\n"), (true, "parrot-hints 2\n")] {
+        let hints = Hints {
+            by_progress,
+            ..Hints::default()
+        };
+        let text = hints.render("", |_| String::new());
+        assert!(text.starts_with(header));
+        assert_eq!(Hints::parse(text.as_bytes()), Ok(hints));
     }
 }

@@ -37,6 +37,7 @@ prop_compose! {
         [hints, report, trace, measure, command, explore] in proptest::array::uniform6(any_path()),
     ) -> Settings {
         Settings {
+            is_pace_given: true,
             mode, hints, turn_ns, clock, strict, report, trace, jitter, measure, command, advise,
             explore, patience, seed, pace, pin, cores, namespace,
         }

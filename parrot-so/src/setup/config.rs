@@ -43,6 +43,9 @@ impl Config {
             check_outputs(&mut settings);
             hints = SiteHints::load(&settings);
         }
+        if hints.ask_for_progress() && !settings.is_pace_given {
+            settings.pace = settings::Pace::Progress;
+        }
         let serial = settings.mode == Mode::Serial;
         Self {
             serial,

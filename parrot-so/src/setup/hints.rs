@@ -23,6 +23,7 @@ pub struct SiteHints {
     /// the hash of the site with that one frame. Empty in a run that measures whole sites.
     short_costs: FxHashMap<u64, u64>,
     burst: u64,
+    by_progress: bool,
     /// The builds that the hints were measured on, unless a mismatch has been reported.
     modules: Vec<Module>,
 }
@@ -37,6 +38,7 @@ impl SiteHints {
             .unwrap_or_default();
         let mut loaded = Self {
             burst: file.burst,
+            by_progress: file.by_progress,
             modules: file.modules,
             ..Self::default()
         };
@@ -64,6 +66,10 @@ impl SiteHints {
 
     pub fn burst(&self) -> u64 {
         self.burst
+    }
+
+    pub fn ask_for_progress(&self) -> bool {
+        self.by_progress
     }
 
     pub fn of_site(&self, hash: u64) -> Option<Hint> {

@@ -38,6 +38,7 @@ def micro(binaries: Path) -> list[Program]:
         _program(
             "hot_counter", binaries / "hot_counter", _items(4_000_000, 1), hinted=True
         ),
+        plain("hot_stream", _items(4_000_000, 1)),
         plain("private_mutex", _items(60_000_000, 1)),
         plain("openmp_loop", _items(600, 250_000)),
         plain("thread_churn", _items(10_000, 1)),
