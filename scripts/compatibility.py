@@ -60,7 +60,7 @@ def run(
 
 
 def diagnosis(flags: Command, command: Command, options: argparse.Namespace) -> str:
-    """What `parrot verify` says that the program varies with."""
+    """What `parrot verify` says that the program varies with, and the flags that cure it."""
     verify = [options.parrot, "verify", "--json", "-n", DIAGNOSIS_RUNS, "--all-cores"]
     verify += ["--ignore", "stderr", "--timeout", options.timeout, *flags, "--"]
     with tempfile.TemporaryDirectory(dir=WORK) as folder:
@@ -72,8 +72,11 @@ def diagnosis(flags: Command, command: Command, options: argparse.Namespace) -> 
             capture_output=True,
             check=False,
         )
-    sources = json.loads(done.stdout)["varies_with"] if done.stdout else []
-    return ", ".join(sources) or "no cause"
+    verdict = json.loads(done.stdout) if done.stdout else {"verdict": "fails"}
+    if verdict["verdict"] != "varies":
+        return str(verdict["verdict"])
+    sources = ", ".join(verdict["varies_with"] or verdict["causes"]) or "no cause"
+    return f"{sources}: `{' '.join(verdict['flags'])}`" if verdict["flags"] else sources
 
 
 def repeats(runs: list[Run]) -> bool:
@@ -84,18 +87,11 @@ def repeats(runs: list[Run]) -> bool:
     return len(orders) == 1
 
 
-def describe(
-    runs: list[Run], flags: Command, command: Command, options: argparse.Namespace
-) -> str:
+def describe(runs: list[Run]) -> str:
     reports = [report for each in runs for report in each.reports]
     causes = sorted({cause["kind"] for report in reports for cause in report["causes"]})
-    if causes:
-        return f"{'repeats' if repeats(runs) else 'runs'}; causes: {', '.join(causes)}"
-    if repeats(runs):
-        return "repeats"
-    if options.no_diagnosis:
-        return "runs; varies"
-    return f"runs; varies with {diagnosis(flags, command, options)}"
+    status = "repeats" if repeats(runs) else "varies"
+    return f"{status} ({', '.join(causes)})" if causes else status
 
 
 def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]:
@@ -109,8 +105,9 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
     if not any(expected):
         raise RunFailed("it printed nothing")
     cells, threads, right = [], 0, True
+    patience = ["--patience", "1"] if program.polls else []
     for mode in options.modes:
-        flags = [*MODES[mode], *(["--patience", "1"] if program.polls else [])]
+        flags = [*MODES[mode], *patience]
         launch = [options.parrot, "run", *flags, "--report", "report", "--"]
         runs, is_exact = [], mode == "exact"
         try:
@@ -125,7 +122,7 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
                 if most < 2:
                     raise RunFailed("no thread was reported")
                 threads = max(threads, most)
-            cell = describe(runs, flags, command, options)
+            cell = describe(runs)
             if is_exact and repeats(runs):
                 larger = run([*launch, *command], options.timeout, 0, FILLER)
                 if not repeats([runs[0], larger]):
@@ -135,6 +132,8 @@ def row(program: Program, options: argparse.Namespace) -> tuple[list[str], bool]
         except RunFailed as error:
             cells.append(f"fails: {error}".replace("|", "\\|"))
             right = False
+    if not options.no_diagnosis:
+        cells.append(diagnosis(patience, command, options))
     return [str(threads), *cells], right
 
 
@@ -171,6 +170,7 @@ def main() -> int:
     options = parse_options()
     WORK.mkdir(parents=True, exist_ok=True)
     headings = ["Program", "Threads", *(HEADINGS[mode] for mode in options.modes)]
+    headings += [] if options.no_diagnosis else ["`verify` finds"]
     print_cells(headings)
     print("|---" * len(headings) + "|")
     all_right = True
