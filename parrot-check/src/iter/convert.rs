@@ -112,9 +112,7 @@ impl<T: Start> IntoParallelIterator for T {
 }
 
 /// Gives `par_iter` to whatever can be iterated by reference.
-pub trait IntoParallelRefIterator<'a> {
-    /// What the iterator yields.
-    type Item: Send;
+pub trait IntoParallelRefIterator<'a>: RefItem<'a> {
     /// The iterator.
     type Iter: ParallelIterator<Item = Self::Item>;
 
@@ -127,7 +125,6 @@ impl<'a, C: 'a + ?Sized> IntoParallelRefIterator<'a> for C
 where
     &'a C: IntoParallelIterator,
 {
-    type Item = <&'a C as IntoParallelIterator>::Item;
     type Iter = <&'a C as IntoParallelIterator>::Iter;
 
     fn par_iter(&'a self) -> Self::Iter {
@@ -136,9 +133,7 @@ where
 }
 
 /// Gives `par_iter_mut` to whatever can be iterated by mutable reference.
-pub trait IntoParallelRefMutIterator<'a> {
-    /// What the iterator yields.
-    type Item: Send;
+pub trait IntoParallelRefMutIterator<'a>: RefMutItem<'a> {
     /// The iterator.
     type Iter: ParallelIterator<Item = Self::Item>;
 
@@ -151,10 +146,36 @@ impl<'a, C: 'a + ?Sized> IntoParallelRefMutIterator<'a> for C
 where
     &'a mut C: IntoParallelIterator,
 {
-    type Item = <&'a mut C as IntoParallelIterator>::Item;
     type Iter = <&'a mut C as IntoParallelIterator>::Iter;
 
     fn par_iter_mut(&'a mut self) -> Self::Iter {
         self.into_par_iter()
     }
+}
+
+/// Lets a bound name `Item`, as in rayon, while an impl gives only `Iter`. With one trait in place
+/// of two, each of those types would be defined by the other.
+macro_rules! items {
+    ($($item:ident $iterator:ident $source:ident;)*) => {$(
+        pub trait $iterator<'a> {
+            type Followed: ParallelIterator;
+        }
+
+        impl<'a, C: $source<'a> + ?Sized> $iterator<'a> for C {
+            type Followed = C::Iter;
+        }
+
+        pub trait $item<'a> {
+            type Item: Send;
+        }
+
+        impl<'a, C: $iterator<'a> + ?Sized> $item<'a> for C {
+            type Item = <C::Followed as ParallelIterator>::Item;
+        }
+    )*};
+}
+
+items! {
+    RefItem RefIter IntoParallelRefIterator;
+    RefMutItem RefMutIter IntoParallelRefMutIterator;
 }

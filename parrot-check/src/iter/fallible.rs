@@ -74,6 +74,40 @@ impl<B, C> Try for ControlFlow<B, C> {
     }
 }
 
+/// What `F` returns for a `T`, where `E` names the failure. It goes by way of [`Ending`] so that a
+/// named error gives a closure its return type before its body is checked.
+pub type Verdict<F, T, E> = <(<F as Returns<T>>::Value, E) as Ending>::Whole;
+
+/// Names a closure's result without a type parameter for it.
+pub trait Returns<T> {
+    type Value;
+}
+
+impl<T, R, F: Fn(T) -> R> Returns<T> for F {
+    type Value = R;
+}
+
+/// A result of `try_for_each` and that method's second type parameter. Each implies the other.
+#[diagnostic::on_unimplemented(
+    message = "the closure must return `Result<(), E>`, `Option<()>` or `ControlFlow<B>`",
+    note = "for a `Result`, the second type parameter of `try_for_each` is the error"
+)]
+pub trait Ending {
+    type Whole: Try<Output = ()> + Send;
+}
+
+impl<E: Send> Ending for (Result<(), E>, E) {
+    type Whole = Result<(), E>;
+}
+
+impl Ending for (Option<()>, Option<()>) {
+    type Whole = Option<()>;
+}
+
+impl<B: Send> Ending for (ControlFlow<B>, ControlFlow<B>) {
+    type Whole = ControlFlow<B>;
+}
+
 fn and_then<R: Try>(so_far: R, next: impl FnOnce(R::Output) -> R) -> R {
     match so_far.into_result() {
         Ok(output) => next(output),

@@ -7,6 +7,7 @@ use rayon::iter::{
     UniformBlocks,
 };
 
+use super::chain::Chain;
 use super::convert::{Base, IntoRayon, base};
 use super::ends::{self, free};
 use super::source::{Indexed, Source};
@@ -63,6 +64,15 @@ pub trait IndexedParallelIterator: ParallelIterator + IntoRayon<Rayon: Rayon> {
             "`zip_eq` needs one length, not {left} and {right}"
         );
         Par(zip(self.into_rayon(), other))
+    }
+
+    /// The same as [`Par::chain`].
+    #[track_caller]
+    fn chain<C>(self, other: C) -> Par<Chain<Self::Rayon, Base<C>>>
+    where
+        C: IntoParallelIterator<Item = Self::Item>,
+    {
+        Par(self.into_rayon()).chain(other)
     }
 
     /// Takes items from this and `other` in turn, and then the rest of the longer.

@@ -1,9 +1,8 @@
 //! Rayon's parallel iterators, with every item checked as a task of its own.
 //!
 //! The adaptors are rayon's, in a [`Par`]. A chain starts at a [`Source`], which shows its items to
-//! the checker,
-//! and ends in a method of [`ParallelIterator`]. These differ from rayon's so that less depends on
-//! the schedule:
+//! the checker, and ends in a method of [`ParallelIterator`]. These differ from rayon's so that less
+//! depends on the schedule:
 //!
 //! - `sum`, `product`, `reduce` and `fold` combine items in a tree whose shape depends only on the
 //!   number of items. Float sums are therefore bit-identical on any number of threads.
@@ -13,6 +12,7 @@
 //! Methods that still depend on the schedule, such as `find_any`, are reported under a checker
 //! unless they are called inside [`accept`](crate::accept).
 
+mod chain;
 mod collections;
 mod convert;
 mod ends;
@@ -21,6 +21,7 @@ mod follow;
 mod foreign;
 mod gathered;
 mod indexed;
+mod mapped;
 mod nested;
 mod parallel;
 mod range;
@@ -33,6 +34,7 @@ mod until;
 
 pub use rayon::iter::{Either, FromParallelIterator, ParallelExtend, plumbing};
 
+pub use self::chain::ParallelChain;
 pub use self::convert::{
     IntoParallelIterator, IntoParallelRefIterator, IntoParallelRefMutIterator, Par,
 };
@@ -53,4 +55,4 @@ pub use self::string::{ParallelString, Pattern};
 pub type Source<I> = Par<source::Source<I>>;
 
 /// The result of [`ParallelIterator::map`].
-pub type Map<I, F> = Par<rayon::iter::Map<<I as convert::IntoRayon>::Rayon, F>>;
+pub type Map<I, F> = Par<mapped::Mapped<I, F>>;

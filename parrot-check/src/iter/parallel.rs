@@ -6,15 +6,17 @@ use std::iter::{self, Product, Sum};
 use rayon::iter::plumbing::UnindexedConsumer;
 use rayon::iter::{
     Cloned, Copied, Either, Filter, FilterMap, FlatMapIter, FlattenIter, Fold, FoldWith, Inspect,
-    Intersperse, Map, MapInit, MapWith, PanicFuse, ParallelIterator as Rayon, SkipAny,
-    SkipAnyWhile, TakeAny, TakeAnyWhile, Update, WhileSome,
+    Intersperse, MapInit, MapWith, PanicFuse, ParallelIterator as Rayon, SkipAny, SkipAnyWhile,
+    TakeAny, TakeAnyWhile, Update, WhileSome,
 };
 
-use super::convert::{Base, IntoRayon, Start, base};
+use super::convert::{IntoRayon, Start};
 use super::ends::{self, exact, first, fixed, free};
-use super::nested::{Chain, FlatMap};
+use super::fallible::{Ending, Returns, Verdict};
+use super::mapped::Mapped;
+use super::nested::FlatMap;
 use super::source::Asking;
-use super::{IntoParallelIterator, Par, Try, fallible};
+use super::{IntoParallelIterator, Map, Par, Try, fallible};
 use crate::task::depends_on_schedule;
 
 /// The counterpart of [`rayon::iter::ParallelIterator`], where each method is described in full.
@@ -39,12 +41,15 @@ pub trait ParallelIterator:
     fn opt_len(&self) -> Option<usize>;
 
     /// Applies `function` to each item.
-    fn map<F, U>(self, function: F) -> Par<Map<Self::Rayon, F>>
+    fn map<F, U>(self, function: F) -> Map<Self, F>
     where
         F: Fn(Self::Item) -> U + Send + Sync,
         U: Send,
     {
-        Par(Rayon::map(self.into_rayon(), function))
+        Par(Mapped {
+            base: self,
+            function,
+        })
     }
 
     /// Like `map`, with a clone of `state` for each share of the items. *Varies.*
@@ -155,15 +160,6 @@ pub trait ParallelIterator:
         Self::Item: IntoIterator<Item: Send>,
     {
         Par(Rayon::flatten_iter(self.into_rayon()))
-    }
-
-    /// Follows the items with those of `other`.
-    #[track_caller]
-    fn chain<C: IntoParallelIterator<Item = Self::Item>>(
-        self,
-        other: C,
-    ) -> Par<Chain<Self::Rayon, Base<C>>> {
-        Par(Chain::new(self.into_rayon(), base(other)))
     }
 
     /// Puts a clone of `separator` between each two items.
@@ -313,13 +309,16 @@ pub trait ParallelIterator:
     }
 
     /// Calls `function` on the items until one fails, and returns the first failure in order.
+    ///
+    /// `function` returns a `Result<(), E>`, an `Option<()>` or a `ControlFlow`. Unlike in rayon,
+    /// the second type parameter for a `Result` is its error.
     #[track_caller]
-    fn try_for_each<F, R>(self, function: F) -> R
+    fn try_for_each<F, E>(self, function: F) -> Verdict<F, Self::Item, E>
     where
-        F: Fn(Self::Item) -> R + Send + Sync,
-        R: Try<Output = ()> + Send,
+        F: Fn(Self::Item) -> Verdict<F, Self::Item, E> + Returns<Self::Item> + Send + Sync,
+        (<F as Returns<Self::Item>>::Value, E): Ending,
     {
-        ends::first_failure(self.map(function).0)
+        ends::first_failure(Rayon::map(self.into_rayon(), function))
     }
 
     /// `try_for_each` with the state of `map_with`. *Varies.*

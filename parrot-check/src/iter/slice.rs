@@ -43,8 +43,10 @@ macro_rules! pieces {
 
 /// The counterpart of [`rayon::slice::ParallelSlice`].
 pub trait ParallelSlice<T: Sync> {
-    /// The slice to iterate over.
-    fn as_parallel_slice(&self) -> &[T];
+    /// The slice to iterate over. An impl gives either this or `par_chunks`.
+    fn as_parallel_slice(&self) -> &[T] {
+        only_piece(self.par_chunks(usize::MAX))
+    }
 
     pieces! {
         &Self, Rayon, as_parallel_slice;
@@ -75,8 +77,10 @@ impl<T: Sync> ParallelSlice<T> for [T] {
 
 /// The counterpart of [`rayon::slice::ParallelSliceMut`]. Every sort is stable.
 pub trait ParallelSliceMut<T: Send> {
-    /// The slice to iterate over or sort.
-    fn as_parallel_slice_mut(&mut self) -> &mut [T];
+    /// The slice to iterate over or sort. An impl gives either this or `par_chunks_mut`.
+    fn as_parallel_slice_mut(&mut self) -> &mut [T] {
+        only_piece(self.par_chunks_mut(usize::MAX))
+    }
 
     pieces! {
         &mut Self, RayonMut, as_parallel_slice_mut;
@@ -159,6 +163,10 @@ impl<T: Send> ParallelSliceMut<T> for [T] {
     fn as_parallel_slice_mut(&mut self) -> &mut [T] {
         self
     }
+}
+
+fn only_piece<I: rayon::iter::ParallelIterator<Item: Default>>(pieces: Par<Source<I>>) -> I::Item {
+    pieces.0.base.reduce(Default::default, |_, piece| piece)
 }
 
 #[track_caller]

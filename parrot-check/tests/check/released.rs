@@ -1,5 +1,9 @@
 //! Forms that compile against release 0.1.0, and so must go on compiling.
 
+use std::error::Error;
+use std::fmt;
+use std::ops::ControlFlow;
+
 use parrot_check::iter::{self, Integers};
 use parrot_check::prelude::*;
 
@@ -112,4 +116,108 @@ fn generic_code_needs_no_more_bounds() {
     passes((vec!['a', 'b'], vec![1, 2]), || {
         halves(paired(['a', 'b'].par_iter(), 1..=u64::from(u32::MAX)))
     });
+}
+
+#[test]
+fn try_for_each_names_its_error() {
+    fn vet<E: Send>(test: impl Fn(u8) -> Result<(), E> + Send + Sync) -> Result<(), E> {
+        (0..9).into_par_iter().try_for_each::<_, E>(test)
+    }
+    assert_eq!(vet(|n| if n < 4 { Ok(()) } else { Err(n) }), Err(4));
+
+    // The name alone must tell the closure what to coerce to.
+    let boxed = (0..9_u8).into_par_iter();
+    let boxed = boxed.try_for_each::<_, Box<dyn Error + Send>>(|_| Err(Box::new(fmt::Error)));
+    assert!(boxed.unwrap_err().is::<fmt::Error>());
+
+    let parsed = ["1", "x"]
+        .par_iter()
+        .try_for_each::<_, Box<dyn Error + Send + Sync>>(|text| {
+            text.parse::<u8>()?;
+            Ok(())
+        });
+    assert!(parsed.is_err());
+
+    let digits = || (0..9_u8).into_par_iter();
+    assert_eq!(digits().try_for_each(|n| n.checked_sub(1).map(drop)), None);
+    assert_eq!(
+        digits().try_for_each(ControlFlow::Break),
+        ControlFlow::Break(0)
+    );
+}
+
+#[test]
+fn chain_belongs_to_the_indexed_trait() {
+    fn by_type<I: IndexedParallelIterator<Item = u8>>(items: I) -> Vec<(usize, u8)> {
+        numbered(I::chain(items, [9]))
+    }
+    fn by_method(items: impl IndexedParallelIterator<Item = u8>) -> Vec<(usize, u8)> {
+        numbered(items.chain([9]))
+    }
+    fn without_indices(items: impl ParallelIterator<Item = u8>) -> Vec<u8> {
+        use parrot_check::iter::ParallelChain;
+        items.chain([9]).collect()
+    }
+    let (seven, both) = (|| [7].into_par_iter(), [(0, 7), (1, 9)]);
+    assert_eq!(numbered(IndexedParallelIterator::chain(seven(), [9])), both);
+    assert_eq!(by_type(seven()), both);
+    assert_eq!(by_method(seven()), both);
+    assert_eq!(without_indices(seven().filter(|_| true)), [7, 9]);
+}
+
+#[test]
+fn the_parameters_of_map_are_inferred_and_need_no_bounds() {
+    fn same<I, F>(items: iter::Map<I, F>) -> iter::Map<I, F> {
+        items
+    }
+    let doubled: iter::Map<_, _> = (1..3).into_par_iter().map(|n| n * 2);
+    assert_eq!(numbered(same(doubled)), [(0, 2), (1, 4)]);
+}
+
+#[test]
+fn impls_need_no_more_items() {
+    use rayon::slice::{Chunks, ChunksMut, Iter, IterMut, Windows};
+
+    struct Row(Vec<u8>);
+    impl<'a> IntoParallelRefIterator<'a> for Row {
+        type Iter = iter::Source<Iter<'a, u8>>;
+
+        fn par_iter(&'a self) -> Self::Iter {
+            self.0.par_iter()
+        }
+    }
+    impl<'a> IntoParallelRefMutIterator<'a> for Row {
+        type Iter = iter::Source<IterMut<'a, u8>>;
+
+        fn par_iter_mut(&'a mut self) -> Self::Iter {
+            self.0.par_iter_mut()
+        }
+    }
+    impl ParallelSlice<u8> for Row {
+        fn par_chunks(&self, size: usize) -> iter::Source<Chunks<'_, u8>> {
+            self.0.par_chunks(size)
+        }
+
+        fn par_windows(&self, size: usize) -> iter::Source<Windows<'_, u8>> {
+            self.0.par_windows(size)
+        }
+    }
+    impl ParallelSliceMut<u8> for Row {
+        fn par_chunks_mut(&mut self, size: usize) -> iter::Source<ChunksMut<'_, u8>> {
+            self.0.par_chunks_mut(size)
+        }
+
+        fn par_sort_by<F: Fn(&u8, &u8) -> std::cmp::Ordering + Sync>(&mut self, compare: F) {
+            self.0.par_sort_by(compare);
+        }
+    }
+    fn total<'a>(row: &'a impl IntoParallelRefIterator<'a, Item = &'a u8>) -> u8 {
+        row.par_iter().sum()
+    }
+    let mut row = Row(vec![2, 0, 1]);
+    row.par_iter_mut().for_each(|n| *n += 1);
+    row.par_sort_unstable();
+    assert_eq!(row.as_parallel_slice(), [1, 2, 3]);
+    assert_eq!((total(&row), total(&row.0)), (6, 6));
+    assert_eq!(Row(Vec::new()).as_parallel_slice(), []);
 }
