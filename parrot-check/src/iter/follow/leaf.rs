@@ -132,7 +132,8 @@ fn descend<T, C: Consumer<T>>(
     // A full consumer leaves items unread, but then so does every one after it.
     if items.len() <= plan.block || (plan.stops_early() && consumer.full()) {
         if !plan.is_checked() {
-            let block = source.take(items.len());
+            // Unlike `take`, `zip` counts the items beforehand, so the loop can be unrolled.
+            let block = (0..items.len()).zip(source).map(|(_, item)| item);
             return consumer.into_folder().consume_iter(block).complete();
         }
         return plan.merges.of(&items, || {
