@@ -3,24 +3,86 @@
 //! Every loop is compiled with this path, although few take it. So it splits the items itself,
 //! through a join that is compiled once, where rayon's bridge would bring a hundred functions.
 
-use rayon::iter::plumbing::{Consumer, Folder, Producer, ProducerCallback, Reducer};
+use std::collections::LinkedList;
+
+use rayon::iter::plumbing::{
+    Consumer, Folder, Producer, ProducerCallback, Reducer, UnindexedConsumer,
+};
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 /// Enough pieces for each thread that uneven ones even out.
 const PIECES_PER_THREAD: usize = 8;
 
 pub(super) fn gather<I: ParallelIterator>(source: I) -> Vec<I::Item> {
-    let pieces = source.fold(Vec::new, |mut piece, item| {
-        piece.push(item);
-        piece
-    });
-    pieces.reduce(Vec::new, |mut left, right| match left.is_empty() {
-        true => right,
-        false => {
-            left.extend(right);
-            left
-        }
-    })
+    let mut pieces = source.drive_unindexed(Gather);
+    let mut all = pieces.pop_front().unwrap_or_default();
+    all.reserve_exact(pieces.iter().map(Vec::len).sum());
+    pieces.into_iter().for_each(|piece| all.extend(piece));
+    all
+}
+
+/// Keeps each share's items in a vector. Rayon's `fold` would move the vector at every item.
+struct Gather;
+
+impl<T: Send> Consumer<T> for Gather {
+    type Folder = Piece<T>;
+    type Reducer = Self;
+    type Result = LinkedList<Vec<T>>;
+
+    fn split_at(self, _: usize) -> (Self, Self, Self) {
+        (Self, Self, Self)
+    }
+
+    fn into_folder(self) -> Piece<T> {
+        Piece(Vec::new())
+    }
+
+    fn full(&self) -> bool {
+        false
+    }
+}
+
+impl<T: Send> UnindexedConsumer<T> for Gather {
+    fn split_off_left(&self) -> Self {
+        Self
+    }
+
+    fn to_reducer(&self) -> Self {
+        Self
+    }
+}
+
+impl<T> Reducer<LinkedList<T>> for Gather {
+    fn reduce(self, mut left: LinkedList<T>, mut right: LinkedList<T>) -> LinkedList<T> {
+        left.append(&mut right);
+        left
+    }
+}
+
+struct Piece<T>(Vec<T>);
+
+impl<T> Folder<T> for Piece<T> {
+    type Result = LinkedList<Vec<T>>;
+
+    #[inline]
+    fn consume(mut self, item: T) -> Self {
+        self.0.push(item);
+        self
+    }
+
+    #[inline]
+    fn consume_iter<I: IntoIterator<Item = T>>(mut self, items: I) -> Self {
+        self.0.extend(items);
+        self
+    }
+
+    fn complete(self) -> Self::Result {
+        LinkedList::from_iter((!self.0.is_empty()).then_some(self.0))
+    }
+
+    fn full(&self) -> bool {
+        false
+    }
 }
 
 /// Feeds `consumer` the items, halving them as rayon does, but never below `min_len`.

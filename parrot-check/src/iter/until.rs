@@ -147,10 +147,12 @@ impl<T, R: Folder<T>, F: Fn(&T) -> bool, const ALL: bool> Folder<T> for Feeder<'
         } = self.share;
         let (start, mut items) = (self.share.start.get(), items.into_iter());
         let mut failure = None;
-        let passing = iter::from_fn(|| {
+        let found = &mut failure;
+        // Owning its state lets the loop keep it in registers.
+        let passing = iter::from_fn(move || {
             let item = items.next()?;
             if fails(&item) {
-                failure = Some(item);
+                *found = Some(item);
                 return None;
             }
             (first_failed.load(Relaxed) >= start).then_some(item)
