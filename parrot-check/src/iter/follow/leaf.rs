@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::iter::plumbing::{Consumer, Folder, Reducer};
 
+use super::block::Block;
 use super::plan::Sightings;
 use super::{Grain, Part, Plan, Tracker};
 use crate::ambient;
@@ -132,8 +133,10 @@ fn descend<T, C: Consumer<T>>(
     // A full consumer leaves items unread, but then so does every one after it.
     if items.len() <= plan.block || (plan.stops_early() && consumer.full()) {
         if !plan.is_checked() {
-            // Unlike `take`, `zip` counts the items beforehand, so the loop can be unrolled.
-            let block = (0..items.len()).zip(source).map(|(_, item)| item);
+            let block = Block {
+                source,
+                len: items.len(),
+            };
             return consumer.into_folder().consume_iter(block).complete();
         }
         return plan.merges.of(&items, || {

@@ -3,6 +3,7 @@
 //! A [`Tracker`] stands in front of the chain's consumer. It learns of each split, runs each share
 //! of the items as a task, and brings the tasks' logs and panics back through rayon's reducers.
 
+mod block;
 mod leaf;
 mod plan;
 mod request;
