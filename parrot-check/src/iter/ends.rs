@@ -85,10 +85,11 @@ pub(super) fn best_by_key<I: ParallelIterator, K: Send>(
 
 #[track_caller]
 pub(super) fn collect<I: ParallelIterator, C: FromIterator<I::Item>>(base: I) -> C {
-    let Some(failing) = failing_variant::<I::Item, C>() else {
+    if failing_variant::<I::Item, C>().is_none() {
         return C::from_iter(free(|| base.collect::<Vec<_>>()));
-    };
-    let fails = move |item: &I::Item| variant(item) == failing;
+    }
+    // Asked again here, the variant is a constant in the loop.
+    let fails = |item: &I::Item| Some(variant(item)) == failing_variant::<I::Item, C>();
     let request = Request::here(Grain::Free, Stop::AtFirst);
     C::from_iter(request.during(|| gather(Until::<_, _, true> { base, fails })))
 }

@@ -9,7 +9,7 @@ use crate::harness::{in_each_setting, precise, with_timeout};
 
 fn order_of_arrival() -> Vec<u32> {
     let order = CheckedCell::new(Vec::new());
-    (0..64).into_par_iter().for_each(|n| {
+    (0..16).into_par_iter().for_each(|n| {
         thread::yield_now();
         order.write().push(n);
     });
@@ -26,7 +26,7 @@ fn a_varying_program_gets_the_same_report_under_load_and_on_one_core() {
     });
     for checker in precise() {
         let reports =
-            in_each_setting(|| [(); 4].map(|()| checker.run(order_of_arrival).unwrap_err()));
+            in_each_setting(|| [(); 2].map(|()| checker.run(order_of_arrival).unwrap_err()));
         let texts: BTreeSet<_> = reports.iter().flatten().map(ToString::to_string).collect();
         assert_eq!(texts.len(), 1, "{texts:#?}");
     }

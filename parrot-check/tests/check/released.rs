@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use parrot_check::iter::{self, Integers};
 use parrot_check::prelude::*;
 
-use crate::harness::{fails, passes};
+use crate::harness::{fails, on_each_pool, passes};
 
 fn numbered<I: IndexedParallelIterator>(items: I) -> Vec<(usize, I::Item)> {
     items.enumerate().collect()
@@ -220,4 +220,21 @@ fn impls_need_no_more_items() {
     assert_eq!(row.as_parallel_slice(), [1, 2, 3]);
     assert_eq!((total(&row), total(&row.0)), (6, 6));
     assert_eq!(Row(Vec::new()).as_parallel_slice(), []);
+}
+
+#[test]
+fn float_sums_keep_their_tree() {
+    fn halving(terms: &[f64], block: usize) -> f64 {
+        if terms.len() <= block {
+            return terms.iter().sum();
+        }
+        let (left, right) = terms.split_at(terms.len() / 2);
+        halving(left, block) + halving(right, block)
+    }
+    for len in [1_u32, 1023, 1025, 7001] {
+        let terms = Vec::from_iter((1..=len).map(|n| f64::from(n).tan()));
+        let expected = halving(&terms, terms.len().div_ceil(1024));
+        let sums = on_each_pool(|| terms.par_iter().sum::<f64>());
+        assert_eq!(sums.map(f64::to_bits), [expected.to_bits(); 3]);
+    }
 }

@@ -1,5 +1,7 @@
 //! One leaf's items, cut from the iterator over a thread's whole share.
 
+use std::iter;
+
 /// The next `len` items of `source`. It is `take`, with a `fold` that compiles as tightly as one
 /// over a whole slice.
 pub(super) struct Block<'a, I> {
@@ -36,5 +38,5 @@ fn fold<I: Iterator, A>(
     start: A,
     mut function: impl FnMut(A, I::Item) -> A,
 ) -> A {
-    ((0..len).zip(source)).fold(start, |so_far, (_, item)| function(so_far, item))
+    (iter::repeat_n((), len).zip(source)).fold(start, |so_far, ((), item)| function(so_far, item))
 }
