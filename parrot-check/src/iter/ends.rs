@@ -85,11 +85,10 @@ pub(super) fn best_by_key<I: ParallelIterator, K: Send>(
 
 #[track_caller]
 pub(super) fn collect<I: ParallelIterator, C: FromIterator<I::Item>>(base: I) -> C {
-    if failing_variant::<I::Item, C>().is_none() {
+    let Some(failing) = failing_variant::<I::Item, C>() else {
         return C::from_iter(free(|| base.collect::<Vec<_>>()));
-    }
-    // Asked again here, the variant is a constant in the loop.
-    let fails = |item: &I::Item| Some(variant(item)) == failing_variant::<I::Item, C>();
+    };
+    let fails = move |item: &I::Item| variant(item) == failing;
     let request = Request::here(Grain::Free, Stop::AtFirst);
     C::from_iter(request.during(|| gather(Until::<_, _, true> { base, fails })))
 }

@@ -72,7 +72,7 @@ impl<T> Folder<T> for Piece<T> {
 
     #[inline]
     fn consume_iter<I: IntoIterator<Item = T>>(mut self, items: I) -> Self {
-        self.0.extend(items);
+        push_all(&mut self.0, items.into_iter());
         self
     }
 
@@ -83,6 +83,13 @@ impl<T> Folder<T> for Piece<T> {
     fn full(&self) -> bool {
         false
     }
+}
+
+/// Apart from its caller, the loop has the registers to itself.
+#[inline(never)]
+fn push_all<T>(piece: &mut Vec<T>, items: impl Iterator<Item = T>) {
+    piece.reserve(items.size_hint().0);
+    items.for_each(|item| piece.push(item));
 }
 
 /// Feeds `consumer` the items, halving them as rayon does, but never below `min_len`.
