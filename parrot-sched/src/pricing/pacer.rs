@@ -83,6 +83,8 @@ pub struct Pacer {
     /// it last called or waited.
     owed_nanos: u64,
     ticks: u32,
+    /// Serial mode: the weight of its last request if that polled, and otherwise zero.
+    backoff: u64,
     /// What it has paid for and not yet run.
     prepaid: u64,
     /// The site of its last call, and the count since.
@@ -157,11 +159,7 @@ impl Pacer {
         let mut stride = self.call(site, sequel);
         if self.is_hot() {
             stride.cost = stride.cost + self.pay();
-            stride.cost.weight += if self.serial {
-                2 * SERIAL_QUANTUM
-            } else {
-                STANDING_BACK
-            };
+            stride.cost.weight += STANDING_BACK;
         }
         stride
     }
@@ -200,13 +198,17 @@ impl Pacer {
         }
     }
 
-    /// A thread that polls gives the others a whole quantum, as it would under the kernel.
+    /// A thread that only polls backs off, until the others get a whole quantum each time.
     fn serial_call(&mut self, polls: bool) -> Stride {
         self.ticks = 0;
-        self.owed += if polls { SERIAL_QUANTUM } else { self.turn };
+        self.backoff = match polls {
+            true => (2 * self.backoff).min(SERIAL_QUANTUM).max(self.turn),
+            false => 0,
+        };
+        self.owed += self.backoff.max(self.turn);
         self.owed_nanos += self.turn;
         Stride {
-            cost: if self.owed < SERIAL_QUANTUM {
+            cost: if self.owed < SERIAL_QUANTUM && !polls {
                 Cost::KEEP_TURN
             } else {
                 self.pay()
@@ -222,6 +224,7 @@ impl Pacer {
             let quantum = (self.stretch * GROWTH / 16).clamp(LEAST_QUANTUM, MOST_QUANTUM);
             return self.prepay(quantum, quantum);
         }
+        self.backoff = 0;
         let spent = SERIAL_QUANTUM << self.ticks;
         self.ticks = if only_waits {
             0

@@ -161,3 +161,19 @@ fn a_small_change_in_the_count_changes_no_serial_price() {
     assert_eq!(prices(0), prices(500));
     assert_ne!(prices(0), prices(500_000));
 }
+
+#[test]
+fn only_a_serial_thread_that_does_nothing_but_poll_backs_off() {
+    let pacer = &mut Pacer::new(true, TURN);
+    let polling = Sequel {
+        polls: true,
+        ..Sequel::default()
+    };
+    let weights: Vec<_> = (0..10)
+        .map(|_| pacer.call(Site(1), polling).cost.weight)
+        .collect();
+    assert_eq!(weights[..3], [TURN, 2 * TURN, 4 * TURN]);
+    assert_eq!(weights[9], pacer.first_allowance());
+    pacer.tick(false);
+    assert_eq!(pacer.call(Site(1), polling).cost.weight, TURN);
+}
