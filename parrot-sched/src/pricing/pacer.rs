@@ -8,7 +8,7 @@
 //! small change in the count, such as another layout of the heap makes, then seldom reaches the order.
 
 use super::{Hint, Sequel, WORK_TURNS};
-use crate::{Cost, Site};
+use crate::{Cost, Key, Site};
 
 /// The call of a tick's site. A trace at this pace defines one such site before its first event.
 pub const TICK: &str = "tick";
@@ -32,6 +32,9 @@ const SERIAL_DOUBLINGS: u32 = 4;
 /// A thread is hot after this many lock requests in a row with so little work for each lock.
 const HOT_STREAK: u32 = 8;
 const HOT_WORK: u64 = 300;
+/// Only among this many mutexes. Threads that roam over more would take each other's leases at
+/// every lock, and do better in bursts.
+const HOT_MUTEXES: usize = 8;
 /// A hot thread's count from a call to the tick that ends its leases.
 const HOT_ALLOWANCE: u64 = 100_000;
 /// The weight of a hot thread's unlock that takes a turn. A mutex that is handed to a waiter is not
@@ -73,7 +76,7 @@ struct Memory {
 }
 
 /// One thread's account. Its prices depend on nothing but the work and the calls that it is told
-/// of, and on whether two sites are the same.
+/// of, and on whether two sites or mutexes are the same.
 #[derive(Clone, Debug, Default)]
 pub struct Pacer {
     serial: bool,
@@ -93,6 +96,8 @@ pub struct Pacer {
     /// The work since its last lock request.
     since_lock: Work,
     hot_streak: u32,
+    /// The mutexes of its last lock requests, the latest first.
+    recent_locks: [Option<Key>; HOT_MUTEXES],
     memories: [Option<Memory>; REMEMBERED],
     oldest: usize,
 }
@@ -139,10 +144,13 @@ impl Pacer {
     }
 
     /// Notes a request for a lock that could be leased.
-    pub fn note_lock(&mut self) {
+    pub fn note_lock(&mut self, key: Key) {
+        let known = self.recent_locks.iter().position(|&it| it == Some(key));
+        self.recent_locks[..=known.unwrap_or(HOT_MUTEXES - 1)].rotate_right(1);
+        self.recent_locks[0] = Some(key);
         let work = std::mem::take(&mut self.since_lock);
         let is_tiny = work.units < HOT_WORK * (u64::from(work.leased_locks) + 1);
-        self.hot_streak = if is_tiny {
+        self.hot_streak = if is_tiny && (known.is_some() || work.leased_locks >= HOT_STREAK) {
             self.hot_streak.saturating_add(1)
         } else {
             0

@@ -1,7 +1,7 @@
 //! What requests cost.
 
 use parrot_sched::pricing::{Hint, Pace, Pacer, Sequel, Stride, Work};
-use parrot_sched::{Cost, Site};
+use parrot_sched::{Cost, Key, Site};
 
 const TURN: u64 = 3000;
 const NO_DEBT: Cost = Cost::KEEP_TURN;
@@ -128,7 +128,7 @@ fn one_long_item_ends_the_batching() {
     let mut pacer = Pacer::new(false, TURN);
     let mut is_hot_after = |units| {
         stretch(&mut pacer, 1, units);
-        pacer.note_lock();
+        pacer.note_lock(Key(1));
         pacer.is_hot()
     };
     let tiny: Vec<_> = (0..20).map(|_| is_hot_after(10)).collect();
@@ -176,4 +176,14 @@ fn only_a_serial_thread_that_does_nothing_but_poll_backs_off() {
     assert_eq!(weights[9], pacer.first_allowance());
     pacer.tick(false);
     assert_eq!(pacer.call(Site(1), polling).cost.weight, TURN);
+}
+
+#[test]
+fn a_thread_that_roams_over_many_mutexes_is_not_hot() {
+    let is_hot_among = |mutexes: u64| {
+        let mut pacer = Pacer::new(false, TURN);
+        (0..200).for_each(|lock| pacer.note_lock(Key(1 + lock % mutexes)));
+        pacer.is_hot()
+    };
+    assert!(is_hot_among(3) && !is_hot_among(50));
 }

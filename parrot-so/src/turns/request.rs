@@ -386,9 +386,10 @@ fn price_by_progress(
     let stride = thread.odometer.settle(thread.leases.take_locks(), |pacer| {
         match op {
             Op::Lock {
+                key,
                 leasing: Leasing::Earned,
                 ..
-            } => pacer.note_lock(),
+            } => pacer.note_lock(*key),
             Op::Wait { .. } | Op::SemWait { .. } | Op::Barrier { .. } => pacer.note_wait(),
             _ => {}
         }
