@@ -22,9 +22,9 @@ const LEAST_QUANTUM: u64 = 20_000;
 /// Bounds how far a thread's clock can run ahead of its work.
 const MOST_QUANTUM: u64 = 50_000_000;
 /// A tick pays for this many sixteenths of the stretch so far.
-const GROWTH: u64 = 2;
+const GROWTH: u64 = 4;
 /// A thread keeps the turn until it owes this much.
-const BURST: u64 = 50_000;
+const BURST: u64 = 250_000;
 /// Serial mode: the count for which a thread runs with no call before it is preempted.
 const SERIAL_QUANTUM: u64 = 250_000;
 /// It doubles this often while the thread computes, since each switch empties the caches.
@@ -39,7 +39,7 @@ const HOT_MUTEXES: usize = 8;
 const HOT_ALLOWANCE: u64 = 100_000;
 /// The weight of a hot thread's unlock that takes a turn. A mutex that is handed to a waiter is not
 /// leased, so the thread stands back until the queue is empty.
-const STANDING_BACK: u64 = 2 * BURST;
+const STANDING_BACK: u64 = 100_000;
 /// A unit may take well under a nanosecond. If logical time ran ahead of real time, every timeout
 /// would hold the program back.
 const UNITS_PER_NANO: u64 = 4;

@@ -107,7 +107,7 @@ fn a_clock_follows_the_count_with_few_ticks() {
     for units in [1_000_000, 1_000_000_000] {
         let strides = stretch(&mut Pacer::new(false, TURN), 1, units);
         let paid: u64 = strides.iter().map(|it| it.cost.weight).sum();
-        assert!((units..units + units / 7).contains(&paid), "{paid}");
+        assert!((units..units + units / 3).contains(&paid), "{paid}");
         assert!(strides.len() < 100);
         assert!(strides[1..].iter().all(|tick| tick.ends_leases));
     }
