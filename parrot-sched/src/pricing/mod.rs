@@ -53,6 +53,8 @@ pub struct Sequel {
     pub is_share_of_work: bool,
     /// It polls for something, so the turn must pass.
     pub polls: bool,
+    /// It has said that it has nothing to do, which reading a clock does not.
+    pub gives_way: bool,
     /// There is none: the thread's next request follows at once.
     pub is_empty: bool,
 }

@@ -86,7 +86,7 @@ pub struct Pacer {
     /// it last called or waited.
     owed_nanos: u64,
     ticks: u32,
-    /// Serial mode: the weight of its last request if that polled, and otherwise zero.
+    /// Serial mode: the weight of its last request if that gave way, and otherwise zero.
     backoff: u64,
     /// What it has paid for and not yet run.
     prepaid: u64,
@@ -175,7 +175,7 @@ impl Pacer {
     /// Prices any other call that some code follows.
     pub fn call(&mut self, site: Site, sequel: Sequel) -> Stride {
         if self.serial {
-            return self.serial_call(sequel.polls);
+            return self.serial_call(sequel);
         }
         self.remember();
         (self.site, self.stretch, self.prepaid) = (site, 0, 0);
@@ -206,17 +206,17 @@ impl Pacer {
         }
     }
 
-    /// A thread that only polls backs off, until the others get a whole quantum each time.
-    fn serial_call(&mut self, polls: bool) -> Stride {
+    /// A thread that only gives way backs off, until the others get a whole quantum each time.
+    fn serial_call(&mut self, sequel: Sequel) -> Stride {
         self.ticks = 0;
-        self.backoff = match polls {
+        self.backoff = match sequel.gives_way {
             true => (2 * self.backoff).min(SERIAL_QUANTUM).max(self.turn),
             false => 0,
         };
         self.owed += self.backoff.max(self.turn);
         self.owed_nanos += self.turn;
         Stride {
-            cost: if self.owed < SERIAL_QUANTUM && !polls {
+            cost: if self.owed < SERIAL_QUANTUM && !sequel.polls {
                 Cost::KEEP_TURN
             } else {
                 self.pay()

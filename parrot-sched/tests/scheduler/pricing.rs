@@ -163,10 +163,11 @@ fn a_small_change_in_the_count_changes_no_serial_price() {
 }
 
 #[test]
-fn only_a_serial_thread_that_does_nothing_but_poll_backs_off() {
+fn only_a_serial_thread_that_does_nothing_but_yield_backs_off() {
     let pacer = &mut Pacer::new(true, TURN);
     let polling = Sequel {
         polls: true,
+        gives_way: true,
         ..Sequel::default()
     };
     let weights: Vec<_> = (0..10)

@@ -31,6 +31,8 @@ pub struct How<'a> {
     pub ordered: bool,
     /// A share of some work follows it.
     pub hands_out_work: bool,
+    /// The program has called to let other threads run.
+    pub gives_way: bool,
     /// No call made it: the thread has counted its allowance of code.
     pub tick: Option<Tick>,
     /// Stands in for the call's own site.
@@ -346,6 +348,7 @@ fn build_request(
         hint: site.hint,
         is_share_of_work: how.hands_out_work,
         polls: matches!(op, Op::Yield),
+        gives_way: how.gives_way,
         is_empty: how.keep_turn,
     };
     let price = if thread.odometer.is_running() {

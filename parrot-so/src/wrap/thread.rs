@@ -249,7 +249,13 @@ pub fn yield_turn(call: &Call) {
     if !call.is_alone() && !thread.standing.is_outside() {
         let turns = || thread.requests.turns_seen();
         let before = turns();
-        call.ask_patiently(|| Op::Yield, How::default());
+        call.ask_patiently(
+            || Op::Yield,
+            How {
+                gives_way: true,
+                ..How::default()
+            },
+        );
         if turns() > before + 1 || !call.process().chooser.yields_core() {
             return;
         }
