@@ -35,6 +35,13 @@ def test_the_order_follows_the_work(flags, mode):
     assert_follows_the_work(order)
 
 
+@pytest.mark.parametrize("level", ["-O0", "-O2", "-O3"])
+def test_a_tight_loop_counts(level):
+    tight = command("uneven_in_a_tight_loop", flags=[level])
+    [order] = orders(run(tight, "parallel", **PACE))
+    assert_follows_the_work(order)
+
+
 def test_the_order_repeats(mode):
     assert_varies(command("uneven"))
     assert_repeats(command("uneven"), mode, **PACE)

@@ -23,7 +23,9 @@ libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     let branches = module.branches();
     assert!(stops.skipped_functions <= branches.skipped_functions);
     assert!(branches.list.is_sorted_by_key(|branch| branch.end()));
-    assert!(module.detours().is_sorted_by_key(|it| it.address));
+    for loops in [parrot_code::Loops::Polling, parrot_code::Loops::Working] {
+        assert!(module.detours(loops).is_sorted_by_key(|it| it.address));
+    }
     for branch in &branches.list {
         assert!(module.code(branch.target..branch.target + 1).is_some());
         assert!((1..=20).contains(&branch.weight));

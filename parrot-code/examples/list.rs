@@ -6,7 +6,7 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
-use parrot_code::Module;
+use parrot_code::{Loops, Module};
 
 fn print_each(module: &Module) {
     let stops = module.stops();
@@ -26,10 +26,13 @@ fn print_each(module: &Module) {
         let (weight, live) = (branch.weight, branch.flags_are_live);
         println!("{end:x} after {kind:?} {target:x} weight={weight} live={live}");
     }
-    for detour in module.detours() {
+    for detour in [Loops::Polling, Loops::Working]
+        .into_iter()
+        .flat_map(|it| module.detours(it))
+    {
         println!(
-            "{:x} detour {} waits={}",
-            detour.address, detour.length, detour.only_waits
+            "{:x} detour {} waits={} {:?}",
+            detour.address, detour.length, detour.only_waits, detour.trips
         );
     }
 }
@@ -40,7 +43,7 @@ fn print_totals(path: &str, module: &Module) {
     let stops_time = start.elapsed();
     let branches = module.branches();
     let branches_time = start.elapsed() - stops_time;
-    let detours = module.detours();
+    let detours = module.detours(Loops::Working);
     let detours_time = start.elapsed() - stops_time - branches_time;
     let live = branches.list.iter().filter(|b| b.flags_are_live).count();
     println!(

@@ -7,15 +7,11 @@ use alloc::vec::Vec;
 
 use iced_x86::{Code, Instruction};
 
+use crate::detours::{Detour, Finder, Loops};
 use crate::flags::{Fate, Tracker};
+use crate::outline::Outline;
 use crate::text::{Span, Text};
-
-// A weight is a guess at the work behind a branch, from the size of the code. Little of a large
-// function or loop runs each time, hence the caps.
-const CALLEE_BYTES_PER_UNIT: u64 = 16;
-const CALL_WEIGHTS: (u64, u64) = (3, 20);
-const LOOP_BYTES_PER_UNIT: u64 = 32;
-const LOOP_WEIGHTS: (u64, u64) = (1, 10);
+use crate::weights::{call_weight, loop_weight};
 
 /// Which instruction a [`Branch`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,11 +55,18 @@ pub struct Branches {
     pub skipped_functions: usize,
 }
 
-/// Gives how many functions could not be read.
-pub fn for_each(text: &Text, mut visit: impl FnMut(Branch)) -> usize {
+/// Reads each function once, and passes its branches to `visit`. Gives how many functions could not
+/// be read, and the detours for these `loops`.
+pub fn read(
+    text: &Text,
+    loops: Option<Loops>,
+    mut visit: impl FnMut(Branch),
+) -> (usize, Vec<Detour>) {
+    let mut finder = loops.map(|loops| Finder::new(text, loops));
     let mut reader = Reader {
         text,
         flags: Tracker::new(text),
+        outline: Outline::default(),
         callees: vec![None; text.functions.len().next_power_of_two()],
     };
     let (mut found, mut skipped) = (Vec::new(), text.refused);
@@ -71,11 +74,15 @@ pub fn for_each(text: &Text, mut visit: impl FnMut(Branch)) -> usize {
         found.clear();
         if reader.read(function, &mut found) {
             found.iter().copied().for_each(&mut visit);
+            if let Some(finder) = &mut finder {
+                finder.look_at(function, &mut reader.outline);
+            }
         } else {
             skipped += 1;
         }
     }
-    skipped
+    let detours = finder.map(|finder| finder.finish(reader.outline.far_targets));
+    (skipped, detours.unwrap_or_default())
 }
 
 #[derive(Clone, Copy)]
@@ -88,6 +95,7 @@ struct Callee {
 struct Reader<'t, 'a> {
     text: &'t Text<'a>,
     flags: Tracker<'t, 'a>,
+    outline: Outline,
     /// A cache with one place for each hash. Its length is a power of two.
     callees: Vec<Option<Callee>>,
 }
@@ -98,6 +106,7 @@ impl Reader<'_, '_> {
         let mut decoder = function.decoder();
         let mut instruction = Instruction::default();
         let mut previous = Code::INVALID;
+        self.outline.begin_function();
         while decoder.can_decode() {
             decoder.decode_out(&mut instruction);
             let target = instruction.near_branch64();
@@ -115,6 +124,7 @@ impl Reader<'_, '_> {
             if let Some(kind) = kind.filter(|_| self.text.segment_of(target).is_some()) {
                 list.push(self.describe(&instruction, kind, function));
             }
+            self.outline.add(&instruction, function);
             previous = instruction.code();
         }
         true
@@ -129,8 +139,7 @@ impl Reader<'_, '_> {
                 settled => (callee.weight, settled),
             }
         } else if function.contains(target) {
-            let weight = weigh(end - target, LOOP_BYTES_PER_UNIT, LOOP_WEIGHTS);
-            (weight, self.flags.fate_at(target))
+            (loop_weight(end - target), self.flags.fate_at(target))
         } else {
             let callee = self.callee(target);
             (callee.weight, callee.flags)
@@ -154,14 +163,10 @@ impl Reader<'_, '_> {
         let size = self.text.function_at(address).map_or(0, |f| f.bytes.len());
         let callee = Callee {
             address,
-            weight: weigh(size as u64, CALLEE_BYTES_PER_UNIT, CALL_WEIGHTS),
+            weight: call_weight(size as u64),
             flags: self.flags.fate_at(address),
         };
         self.callees[place] = Some(callee);
         callee
     }
-}
-
-fn weigh(bytes: u64, bytes_per_unit: u64, (least, most): (u64, u64)) -> u8 {
-    (bytes / bytes_per_unit).clamp(least, most) as u8
 }

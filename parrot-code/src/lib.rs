@@ -23,15 +23,17 @@ mod elf;
 mod flags;
 mod module;
 mod operand;
+mod outline;
 mod prefilter;
 mod special;
 mod stops;
 mod text;
 mod wait_loop;
+mod weights;
 
 pub use atomic::{Atomic, Encoding, Operation};
 pub use branches::{Branch, BranchKind, Branches};
-pub use detours::Detour;
+pub use detours::{Detour, Loops, Term, Trips};
 pub use elf::Unpatchable;
 pub use module::Module;
 pub use operand::{Access, Base, Operand, Register, Registers, Segment};

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::branches::{self, Branch, Branches};
-use crate::detours::{self, Detour};
+use crate::detours::{Detour, Loops};
 use crate::elf::{self, Unpatchable};
 use crate::special::{self, Special};
 use crate::stops::{self, Stops};
@@ -47,20 +47,24 @@ impl<'a> Module<'a> {
     /// The calls and backward jumps at which progress can be counted.
     pub fn branches(&self) -> Branches {
         let mut list = Vec::new();
-        let skipped_functions = branches::for_each(&self.text, |branch| list.push(branch));
+        let (skipped_functions, _) = branches::read(&self.text, None, |branch| list.push(branch));
         Branches {
             list,
             skipped_functions,
         }
     }
 
-    /// The same one at a time, which saves the memory for a list.
-    pub fn for_each_branch(&self, visit: impl FnMut(Branch)) {
-        branches::for_each(&self.text, visit);
+    /// The ways to count these short loops, in order of address and with no overlap.
+    pub fn detours(&self, loops: Loops) -> Vec<Detour> {
+        self.branches_and_detours(Some(loops), |_| ())
     }
 
-    /// The ways to count short loops that may poll, in order of address and with no overlap.
-    pub fn detours(&self) -> Vec<Detour> {
-        detours::list(&self.text)
+    /// Both in one reading. The branches go to `visit`, which saves the memory for a list.
+    pub fn branches_and_detours(
+        &self,
+        loops: Option<Loops>,
+        visit: impl FnMut(Branch),
+    ) -> Vec<Detour> {
+        branches::read(&self.text, loops, visit).1
     }
 }

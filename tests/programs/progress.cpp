@@ -51,6 +51,20 @@ static void print_uneven_order() {
 
 CASE(uneven) { print_uneven_order(); }
 
+// The loop is too short for a branch that can be counted.
+OPAQUE static uint64_t compute_tightly(long steps) {
+    uint64_t value = 1;
+    for (long i = 0; i < 3 * steps; i++) value = value * 6364136223846793005 + i;
+    return value;
+}
+
+CASE(uneven_in_a_tight_loop) {
+    uint64_t before = compute_tightly(1000);
+    work = compute_tightly;
+    print_uneven_order();
+    CHECK_EQ(compute_tightly(1000), before);
+}
+
 CASE(uneven_after_fork) {
     run_threads(2, identity);
     CHECK_EQ(exit_code(fork_to(print_uneven_order)), 0);

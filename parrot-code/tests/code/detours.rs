@@ -1,12 +1,12 @@
 //! Which short loops get a detour, and what their moved code does.
 
-use parrot_code::{Detour, Module};
+use parrot_code::{Detour, Loops, Module};
 
 use crate::image::{Image, TEXT, hex};
 
 fn detours_of(functions: &[&str]) -> Vec<Detour> {
     let file = Image::of(functions).file();
-    Module::parse(&file).unwrap().detours()
+    Module::parse(&file).unwrap().detours(Loops::Polling)
 }
 
 /// Each detour's offset and length.

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use iced_x86::{Decoder, Mnemonic, OpKind};
-use parrot_code::{Module, Unpatchable};
+use parrot_code::{Loops, Module, Unpatchable};
 
 use crate::image::{Image, TEXT};
 
@@ -112,7 +112,10 @@ fn what_a_damaged_file_lists_is_in_its_code() {
         for branch in module.branches().list {
             assert!(module.code(branch.displacement_at..branch.end()).is_some());
         }
-        for detour in module.detours() {
+        for detour in [Loops::Polling, Loops::Working]
+            .into_iter()
+            .flat_map(|it| module.detours(it))
+        {
             assert!(
                 module
                     .code(detour.address..detour.address + u64::from(detour.length))

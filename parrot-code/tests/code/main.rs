@@ -5,4 +5,5 @@ mod branches;
 mod detours;
 mod files;
 mod image;
+mod trips;
 mod waits;

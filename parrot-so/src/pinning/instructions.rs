@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use parrot_code::{Detour, Module, Special, SpecialKind};
+use parrot_code::{Detour, Loops, Module, Special, SpecialKind};
 use parrot_formats::report::Omission;
 use parrot_formats::settings::Pin;
 use rustc_hash::FxHashMap;
@@ -179,7 +179,9 @@ fn divert(
     // The exact answer takes a reading of the whole module, so it is the last resort.
     let is_counted = || {
         let after = special.address + length as u64;
-        let mut loops = counted.get_or_init(|| module.detours()).iter();
+        let mut loops = counted
+            .get_or_init(|| module.detours(Loops::Polling))
+            .iter();
         loops.any(|it| (after..after + 4).contains(&it.address))
     };
     // SAFETY: the stub sets what the instruction would, and the module has not run yet.

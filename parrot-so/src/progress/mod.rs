@@ -9,6 +9,7 @@ mod modules;
 mod patching;
 mod stubs;
 mod tick;
+mod trips;
 
 pub use self::loading::{before_dlopen, before_dlsym};
 pub use self::modules::uncounted;

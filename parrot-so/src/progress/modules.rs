@@ -113,7 +113,7 @@ pub fn patch_new(thread: &Thread, config: &Config, is_alone: bool) {
     });
     for identity in new {
         // Decoding takes long, so the loader is not held meanwhile.
-        let plan = Plan::read(&identity.path, config.serial, is_alone || config.serial);
+        let plan = Plan::read(&identity.path, config, is_alone || config.serial);
         holding_loader(thread, |loaded| {
             if let Some(module) = loaded.iter().find(|it| identity.is(it) && is_new(it)) {
                 // SAFETY: the module stays loaded, and the plan knows whether other threads run.

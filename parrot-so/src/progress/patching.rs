@@ -3,14 +3,17 @@
 use std::ops::Range;
 use std::path::Path;
 
-use parrot_code::{Branch, BranchKind, Detour, Module};
+use parrot_code::{Branch, BranchKind, Detour, Loops, Module};
 use rustc_hash::FxHashMap;
 
 use super::stubs::{Block, WAIT_WEIGHT};
+use super::trips;
 use crate::os::modules::{Image, Loaded};
-use crate::os::patch;
+use crate::os::patch::{self, JUMP_BYTES};
+use crate::setup::config::Config;
 
 const LOOP_WEIGHT: u8 = 2;
+const BREAKPOINT: u8 = 0xcc;
 /// The processor fetches code in aligned blocks of this size, and sees a store into one whole.
 const FETCH_BYTES: u64 = 16;
 
@@ -23,7 +26,7 @@ pub struct Plan {
     branches: Vec<(u32, u32)>,
     /// The target and weight of each stub. Calls of one function share one.
     stubs: Vec<(u64, u8)>,
-    /// Each with the code that it replaces.
+    /// Each with the code that it replaces, and its margin.
     detours: Vec<(Detour, Vec<u8>)>,
 }
 
@@ -37,16 +40,22 @@ pub struct Patched {
 }
 
 impl Plan {
-    /// Short loops get detours only in `serial` mode: side by side, timing decides how often a thread
-    /// polls. Unless it `is_quiet`, another thread may run the code while it changes.
-    pub fn read(path: &Path, serial: bool, is_quiet: bool) -> Result<Self, String> {
+    /// Loops that poll get detours only in serial mode: side by side, timing decides how often they
+    /// go round. Unless it `is_quiet`, another thread may run the code while it changes.
+    pub fn read(path: &Path, config: &Config, is_quiet: bool) -> Result<Self, String> {
+        let serial = config.serial;
         let file = Image::named(path).ok_or("its file cannot be read")?;
         let module = Module::parse(file.bytes()).map_err(|error| error.to_string())?;
         let is_whole = |it: &Branch| it.displacement_at % FETCH_BYTES <= FETCH_BYTES - 4;
         let (mut numbers, mut stubs) = (FxHashMap::default(), Vec::new());
         // Room that is never touched costs nothing, and growing would copy.
         let mut branches = Vec::with_capacity(module.functions().len() * 16);
-        module.for_each_branch(|branch| {
+        let loops = if serial {
+            Loops::Polling
+        } else {
+            Loops::Working
+        };
+        let detours = module.branches_and_detours(is_quiet.then_some(loops), |branch| {
             let is_safe = !branch.flags_are_live && (is_quiet || is_whole(&branch));
             let Some(at) = u32::try_from(branch.displacement_at)
                 .ok()
@@ -64,9 +73,15 @@ impl Plan {
             };
             branches.push((at, number));
         });
-        let detours = if serial { module.detours() } else { Vec::new() };
+        // The jump that replaces an `rdtsc` may end in the bytes after it, and makes way only for
+        // loops that poll. Other detours need the bytes before them to be unchanged too.
+        let margin = if serial || config.settings.pin.is_empty() {
+            0
+        } else {
+            2 * JUMP_BYTES as u64
+        };
         let detours = detours.into_iter().filter_map(|detour| {
-            let old = module.code(detour.address..detour.address + u64::from(detour.length))?;
+            let old = module.code(detour.address.checked_sub(margin)?..detour.end())?;
             Some((detour, old.to_vec()))
         });
         Ok(Self {
@@ -91,12 +106,12 @@ impl Plan {
         }
         // A debugger would put back the byte under its breakpoint, in the middle of our jump.
         self.detours
-            .retain(|(it, old)| memory.holds(memory.address(it.address), old));
+            .retain(|(it, old)| memory.holds(memory.address(it.end() - old.len() as u64), old));
         if self.branches.is_empty() && self.detours.is_empty() {
             return Ok(Patched::default());
         }
         let stubs_end = Block::offset_of(self.stubs.len() + self.detours.len());
-        let moved = self.detours.iter().map(|(it, _)| it.moved_length());
+        let moved = self.detours.iter().map(|(it, _)| room_for(it));
         let length = stubs_end + moved.sum::<usize>();
         let mut is_written = false;
         let start = patch::place_near(module.range.start, length, |start| {
@@ -131,15 +146,26 @@ impl Plan {
         }
         let moved_start = start + Block::offset_of(self.stubs.len() + self.detours.len());
         let mut moved = Vec::new();
-        for (detour, _) in &self.detours {
+        for ((detour, _), number) in self.detours.iter().zip(self.stubs.len()..) {
             let place = moved_start + moved.len();
-            let weight = if detour.only_waits {
-                WAIT_WEIGHT
-            } else {
-                LOOP_WEIGHT
-            };
-            block.add_stub(weight, place, memory.address(detour.address))?;
             moved.extend(detour.moved_to(place.wrapping_sub(memory.bias) as u64)?);
+            if let Some(trips) = detour.trips {
+                let head = memory.address(detour.end());
+                block.add_stub(1, head, head)?;
+                moved.extend(trips::subtraction(trips)?);
+                moved.extend(patch::jump(
+                    moved_start + moved.len(),
+                    start + Block::offset_of(number),
+                )?);
+            } else {
+                let weight = if detour.only_waits {
+                    WAIT_WEIGHT
+                } else {
+                    LOOP_WEIGHT
+                };
+                block.add_stub(weight, place, memory.address(detour.address))?;
+            }
+            moved.resize(place - moved_start + room_for(detour), BREAKPOINT);
         }
         block.code.extend(moved);
         Some(())
@@ -151,8 +177,9 @@ impl Plan {
         start: usize,
         memory: &Memory,
     ) -> impl Iterator<Item = Option<patch::Edit>> + Clone {
-        let edit = move |opcode, address: usize, stub| {
-            let bytes = patch::displacement(address + 4, start + Block::offset_of(stub))?;
+        let stub = move |number| start + Block::offset_of(number);
+        let edit = |opcode, address: usize, target| {
+            let bytes = patch::displacement(address + 4, target)?;
             Some(patch::Edit {
                 opcode,
                 address,
@@ -160,12 +187,29 @@ impl Plan {
             })
         };
         let branches = (self.branches.iter())
-            .map(move |&(at, stub)| edit(None, memory.address(at.into()), stub as usize));
-        let detours = (self.detours.iter().zip(self.stubs.len()..)).map(move |((it, _), stub)| {
-            edit(Some(patch::JUMP), memory.address(it.address) + 1, stub)
+            .map(move |&(at, number)| edit(None, memory.address(at.into()), stub(number as usize)));
+        let moved_start = stub(self.stubs.len() + self.detours.len());
+        let detours = self.detours.iter().zip(self.stubs.len()..);
+        let detours = detours.scan(moved_start, move |next, ((it, _), number)| {
+            let place = std::mem::replace(next, *next + room_for(it));
+            let target = if it.trips.is_some() {
+                place
+            } else {
+                stub(number)
+            };
+            Some(edit(
+                Some(patch::JUMP),
+                memory.address(it.address) + 1,
+                target,
+            ))
         });
         branches.chain(detours)
     }
+}
+
+/// The bytes that a detour takes after the stubs.
+fn room_for(detour: &Detour) -> usize {
+    detour.moved_length() + detour.trips.map_or(0, |_| trips::MOST_BYTES + JUMP_BYTES)
 }
 
 impl Patched {

@@ -8,8 +8,9 @@
 //! 27  jmp  target
 //! ```
 //!
-//! For a branch, `onward` is its target. For a detour it is the moved code, which follows the stubs,
-//! and the target is the place that the code came from.
+//! For a branch, `onward` is its target. For a detour in a loop it is the moved code, which follows
+//! the stubs, and the target is the place that the code came from. A detour before a loop runs its
+//! moved code and [`trips`](super::trips) first, and then its stub, which leads to the loop's head.
 
 use std::ops::Range;
 

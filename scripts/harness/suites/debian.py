@@ -73,7 +73,7 @@ def _lbzip2_d(work: Workload) -> Job:
 
 
 def _xz_d(work: Workload) -> Job:
-    packed = Input(archives.xz_text, work.sized(60 * MEGABYTE), work.seed)
+    packed = Input(archives.xz_text, work.sized(120 * MEGABYTE), work.seed)
     return Job([f"-T{work.threads}", "-dc", "text.xz"], {"text.xz": packed})
 
 
@@ -81,7 +81,7 @@ def _git_pack_objects(work: Workload) -> Job:
     flags = f"--all --stdout --quiet --no-reuse-delta --threads={work.threads}"
     return Job(
         ["--git-dir=repository", "pack-objects", *flags.split()],
-        {"repository": Tree(archives.repository, work.sized(450), work.seed)},
+        {"repository": Tree(archives.repository, work.sized(640), work.seed)},
         {"GIT_CONFIG_GLOBAL": "/dev/null", "GIT_CONFIG_NOSYSTEM": "1"},
     )
 
@@ -95,14 +95,14 @@ def _mksquashfs(work: Workload) -> Job:
     flags = f"-quiet -no-progress -mkfs-time 0 -all-time 0 -mem 256M -processors {work.threads}"
     return Job(
         ["files/.", "image", *flags.split()],
-        {"files": Tree(archives.files, work.sized(20 * MEGABYTE), work.seed)},
+        {"files": Tree(archives.files, work.sized(40 * MEGABYTE), work.seed)},
     )
 
 
 def _samtools(work: Workload) -> Job:
     return Job(
         ["view", "--bam", "--no-PG", "--threads", work.threads, "reads.sam"],
-        {"reads.sam": Input(archives.alignments, work.sized(330_000), work.seed)},
+        {"reads.sam": Input(archives.alignments, work.sized(460_000), work.seed)},
     )
 
 
@@ -111,5 +111,5 @@ def _x265(work: Workload) -> Job:
     resolution = f"{inputs.VIDEO_WIDTH}x{inputs.VIDEO_HEIGHT}"
     return Job(
         [*flags.split(), "--input-res", resolution, "video.yuv", "-o", "-"],
-        {"video.yuv": Input(inputs.video, work.sized(48), work.seed)},
+        {"video.yuv": Input(inputs.video, work.sized(84), work.seed)},
     )
