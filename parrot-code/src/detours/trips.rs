@@ -7,6 +7,9 @@ use super::Decoded;
 use crate::operand::Register;
 use crate::weights::loop_weight;
 
+/// A loop that counts up to no more than this costs less than its detour would.
+const FEW_TRIPS: i64 = 16;
+
 /// A value at a loop's head.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Term {
@@ -68,7 +71,9 @@ impl Analyst {
             (counter, bound)
         };
         let size = test.op0_register().size();
-        (size >= 4).then(|| Trips {
+        let is_brief =
+            matches!(high, Term::Constant(bound @ 1..) if i64::from(bound) / step <= FEW_TRIPS);
+        (size >= 4 && !is_brief).then(|| Trips {
             high,
             low,
             is_narrow: size == 4,

@@ -47,8 +47,9 @@ fn trips_are_a_difference_over_the_step() {
 }
 
 #[test]
-fn a_loop_of_unknown_length_is_left_alone() {
+fn a_loop_of_unknown_or_small_length_is_left_alone() {
     for (what, body) in [
+        ("three trips", "ff c0  83 f8 03"),
         ("a spin", "83 3f 00"),
         ("a search", "80 3f 00  74 20  48 ff c7  48 39 f7"),
         ("a bound in memory", "ff c0  3b 07"),

@@ -3,9 +3,11 @@
 //! A thread runs up a **debt** with every call, also those under a lease. A request either keeps
 //! the turn and leaves the debt, or pays all of it as its [`Cost`].
 
+mod habits;
 mod pacer;
 
-pub use self::pacer::{Pacer, Stride, TICK, Work};
+pub use self::habits::Work;
+pub use self::pacer::{Pacer, Stride, TICK};
 use crate::Cost;
 
 /// From this cost on, a thread gives up its leases first. Whoever wants one would otherwise wait

@@ -7,6 +7,7 @@
 //! In serial mode nobody waits meanwhile, so a call weighs one turn and only ticks pay for code. A
 //! small change in the count, such as another layout of the heap makes, then seldom reaches the order.
 
+use super::habits::{Habits, Work};
 use super::{Hint, Sequel, WORK_TURNS};
 use crate::{Cost, Key, Site};
 
@@ -25,16 +26,14 @@ const MOST_QUANTUM: u64 = 50_000_000;
 const GROWTH: u64 = 4;
 /// A thread keeps the turn until it owes this much.
 const BURST: u64 = 250_000;
+/// The same for one that roams over many mutexes. It then uses each lease several times.
+const ROAMING_BURST: u64 = 8_000_000;
 /// Serial mode: the count for which a thread runs with no call before it is preempted.
 const SERIAL_QUANTUM: u64 = 250_000;
 /// It doubles this often while the thread computes, since each switch empties the caches.
 const SERIAL_DOUBLINGS: u32 = 4;
-/// A thread is hot after this many lock requests in a row with so little work for each lock.
-const HOT_STREAK: u32 = 8;
-const HOT_WORK: u64 = 300;
-/// Only among this many mutexes. Threads that roam over more would take each other's leases at
-/// every lock, and do better in bursts.
-const HOT_MUTEXES: usize = 8;
+/// What an unlock pays in advance if the thread may spin after it.
+const SPINNING: u64 = 10_000;
 /// A hot thread's count from a call to the tick that ends its leases.
 const HOT_ALLOWANCE: u64 = 100_000;
 /// The weight of a hot thread's unlock that takes a turn. A mutex that is handed to a waiter is not
@@ -45,15 +44,6 @@ const STANDING_BACK: u64 = 100_000;
 const UNITS_PER_NANO: u64 = 4;
 /// The sites whose stretches a thread remembers.
 const REMEMBERED: usize = 8;
-
-/// What a thread has done since its last price.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Work {
-    /// The count of its code.
-    pub units: u64,
-    /// The locks that it took under a lease.
-    pub leased_locks: u32,
-}
 
 /// The price of a request, and when the next tick is due.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,11 +83,7 @@ pub struct Pacer {
     /// The site of its last call, and the count since.
     site: Site,
     stretch: u64,
-    /// The work since its last lock request.
-    since_lock: Work,
-    hot_streak: u32,
-    /// The mutexes of its last lock requests, the latest first.
-    recent_locks: [Option<Key>; HOT_MUTEXES],
+    habits: Habits,
     memories: [Option<Memory>; REMEMBERED],
     oldest: usize,
 }
@@ -114,16 +100,17 @@ impl Pacer {
 
     /// The count from a thread's start to its first tick.
     pub fn first_allowance(&self) -> u64 {
-        match (self.serial, self.is_hot()) {
+        match (self.serial, self.habits.is_hot()) {
             (true, _) => SERIAL_QUANTUM,
             (false, true) => HOT_ALLOWANCE,
+            (false, false) if self.habits.is_roaming() => ROAMING_BURST / 4,
             (false, false) => FIRST_ALLOWANCE,
         }
     }
 
     /// Whether the thread does so little between locks that it should take them in batches.
     pub fn is_hot(&self) -> bool {
-        self.hot_streak >= HOT_STREAK
+        self.habits.is_hot() || !self.serial && self.habits.is_roaming()
     }
 
     /// Adds work to the account.
@@ -138,34 +125,27 @@ impl Pacer {
             self.owed += work.units - covered;
         }
         self.stretch += work.units;
-        self.since_lock.units += work.units;
-        self.since_lock.leased_locks =
-            (self.since_lock.leased_locks).saturating_add(work.leased_locks);
+        self.habits.count(work);
     }
 
     /// Notes a request for a lock that could be leased.
     pub fn note_lock(&mut self, key: Key) {
-        let known = self.recent_locks.iter().position(|&it| it == Some(key));
-        self.recent_locks[..=known.unwrap_or(HOT_MUTEXES - 1)].rotate_right(1);
-        self.recent_locks[0] = Some(key);
-        let work = std::mem::take(&mut self.since_lock);
-        let is_tiny = work.units < HOT_WORK * (u64::from(work.leased_locks) + 1);
-        self.hot_streak = if is_tiny && (known.is_some() || work.leased_locks >= HOT_STREAK) {
-            self.hot_streak.saturating_add(1)
-        } else {
-            0
-        };
+        self.habits.note_lock(key);
     }
 
-    /// Notes a wait for another thread, to which a batch would only delay the hand-over.
+    /// Notes a wait for another thread.
     pub fn note_wait(&mut self) {
-        self.hot_streak = 0;
+        self.habits.note_wait();
     }
 
     /// Prices an unlock that some code follows.
     pub fn unlock(&mut self, site: Site, sequel: Sequel) -> Stride {
         let mut stride = self.call(site, sequel);
-        if self.is_hot() {
+        if !self.serial && self.habits.note_unlock(site) {
+            self.owed += SPINNING;
+            stride.cost = stride.cost + self.pay();
+        }
+        if self.habits.is_hot() {
             stride.cost = stride.cost + self.pay();
             stride.cost.weight += STANDING_BACK;
         }
@@ -189,7 +169,12 @@ impl Pacer {
             allowance = allowance.max(expected + expected / 2);
             return self.prepay(expected, allowance);
         }
-        let keeps_turn = !sequel.polls && self.owed < BURST;
+        let burst = if self.habits.is_roaming() {
+            ROAMING_BURST
+        } else {
+            BURST
+        };
+        let keeps_turn = !sequel.polls && self.owed < burst;
         let mut cost = if keeps_turn {
             Cost::KEEP_TURN
         } else {
@@ -201,7 +186,8 @@ impl Pacer {
         }
         Stride {
             cost,
-            ends_leases: false,
+            // The next roaming thread then takes them over with no wait.
+            ends_leases: !keeps_turn && self.habits.is_roaming(),
             allowance,
         }
     }

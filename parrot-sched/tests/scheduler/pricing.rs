@@ -180,11 +180,22 @@ fn only_a_serial_thread_that_does_nothing_but_yield_backs_off() {
 }
 
 #[test]
-fn a_thread_that_roams_over_many_mutexes_is_not_hot() {
-    let is_hot_among = |mutexes: u64| {
+fn a_thread_stands_back_from_a_few_hot_mutexes_and_keeps_the_turn_among_many() {
+    let stands_back_among = |mutexes: u64| {
         let mut pacer = Pacer::new(false, TURN);
         (0..200).for_each(|lock| pacer.note_lock(Key(1 + lock % mutexes)));
-        pacer.is_hot()
+        assert!(pacer.is_hot());
+        pacer.unlock(Site(1), Sequel::default()).cost.weight > 0
     };
-    assert!(is_hot_among(3) && !is_hot_among(50));
+    assert!(stands_back_among(3) && !stands_back_among(50));
+}
+
+#[test]
+fn an_unlock_that_a_wait_has_followed_passes_the_turn() {
+    let mut pacer = Pacer::new(false, TURN);
+    let passes =
+        |pacer: &mut Pacer, site| pacer.unlock(Site(site), Sequel::default()).cost.weight > 0;
+    assert!(!passes(&mut pacer, 1));
+    pacer.note_wait();
+    assert!(passes(&mut pacer, 1) && !passes(&mut pacer, 2));
 }

@@ -152,7 +152,7 @@ impl Plan {
             if let Some(trips) = detour.trips {
                 let head = memory.address(detour.end());
                 block.add_stub(1, head, head)?;
-                moved.extend(trips::subtraction(trips)?);
+                moved.extend(trips::subtraction(trips, moved_start + moved.len(), head)?);
                 moved.extend(patch::jump(
                     moved_start + moved.len(),
                     start + Block::offset_of(number),

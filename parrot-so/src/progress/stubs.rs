@@ -10,7 +10,7 @@
 //!
 //! For a branch, `onward` is its target. For a detour in a loop it is the moved code, which follows
 //! the stubs, and the target is the place that the code came from. A detour before a loop runs its
-//! moved code and [`trips`](super::trips) first, and then its stub, which leads to the loop's head.
+//! moved code and [`trips`](super::trips) first, and then if need be its stub, which leads to the loop's head.
 
 use std::ops::Range;
 

@@ -12,13 +12,14 @@
 //!       sub  fs:[countdown], rax
 //! done: pop  rax
 //!       lea  rsp, [rsp + 128]
+//!       jns  head
 //! ```
 
 use parrot_code::{Term, Trips};
 
-use crate::os::tls;
+use crate::os::{patch, tls};
 
-pub const MOST_BYTES: usize = 56;
+pub const MOST_BYTES: usize = 61;
 const MOST_TRIPS: i32 = 1 << 30;
 
 /// An instruction on rax, by its opcode for a register and its opcode for a constant.
@@ -32,8 +33,8 @@ fn on_rax(opcodes: (u8, &[u8]), term: Term) -> Vec<u8> {
     }
 }
 
-/// It changes the flags, and nothing else but the countdown.
-pub fn subtraction(trips: Trips) -> Option<Vec<u8>> {
+/// The code to put at `place`. It changes the flags, and nothing else but the countdown.
+pub fn subtraction(trips: Trips, place: usize, head: usize) -> Option<Vec<u8>> {
     const MOV: (u8, &[u8]) = (0x8b, &[0xc7, 0xc0]);
     const ADD: (u8, &[u8]) = (0x03, &[0x05]);
     const SUB: (u8, &[u8]) = (0x2b, &[0x2d]);
@@ -52,7 +53,7 @@ pub fn subtraction(trips: Trips) -> Option<Vec<u8>> {
         &countdown,
     ]
     .concat();
-    let code = [
+    let mut code = [
         &SAVE_RAX[..],
         &difference.concat(),
         if trips.is_narrow { &EXTEND_SIGN } else { &[] },
@@ -61,7 +62,9 @@ pub fn subtraction(trips: Trips) -> Option<Vec<u8>> {
         &[0x77, payment.len() as u8],
         &payment,
         &RESTORE_RAX,
+        &[0x0f, 0x89],
     ]
     .concat();
+    code.extend(patch::displacement(place + code.len() + 4, head)?);
     (code.len() <= MOST_BYTES).then_some(code)
 }
