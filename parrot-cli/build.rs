@@ -8,8 +8,9 @@ use std::process::Command;
 use std::{env, fs};
 
 /// What the library is built from, relative to the workspace.
-const SOURCES: [&str; 6] = [
+const SOURCES: [&str; 7] = [
     "parrot-so",
+    "parrot-code",
     "parrot-sched",
     "parrot-formats",
     "parrot-explore",

@@ -3,7 +3,7 @@
 import pytest
 from cli_support import parrot
 from explore_support import explore, passes, places
-from support import cases, build, line_of
+from support import build, cases, line_of
 
 SOURCE = "explore/between_calls.c"
 
