@@ -156,12 +156,13 @@ def test_a_namesake_of_a_program_is_not_called_one(make, complaint, name):
 
 @pytest.mark.parametrize("source", ["trace", '-- "$@"'])
 def test_running_out_of_memory_is_an_error_that_leaves_nothing(source):
+    # The limit leaves room for the library's 6 MB of static data, in the shell that lifts it.
     script = f"""
         "$0" run --trace trace -- "$@" >/dev/null; mkdir scratch
-        ulimit -S -d 6000
+        ulimit -S -d 9000
         TMPDIR=scratch "$0" profile --predict 8 --json scratch/json {source} >/dev/null
         echo $? $(ls -A scratch)
     """
     unlimited = ["sh", "-c", 'ulimit -S -d "$(ulimit -H -d)"; exec "$@"', "sh"]
-    result = shell(script, *unlimited, *workers(20000, 0))
+    result = shell(script, *unlimited, *workers(40000, 0))
     assert printed(result) == f"{PARROT_FAILURE}\n" and "out of memory" in result.stderr

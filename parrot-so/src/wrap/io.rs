@@ -101,13 +101,7 @@ wrap!(
     }
 
     fn eventfd_read(call: Call, fd: c_int, value: *mut u64) -> c_int {
-        input(
-            &call,
-            fd,
-            0,
-            || size_of::<u64>(),
-            || real(fd, value) as isize,
-        ) as c_int
+        input(&call, fd, 0, size_of::<u64>, || real(fd, value) as isize) as c_int
     }
 
     fn eventfd_write(call: Call, fd: c_int, value: u64) -> c_int {
