@@ -101,15 +101,23 @@ def test_exact_pins_everything_at_once():
     )
 
 
-@needs_namespaces
 def beside(name):
     return [build("exact/beside.c"), name]
 
 
+@needs_namespaces
 @pytest.mark.parametrize("name", ["child", "births"])
 def test_timing_beside_a_thread_stays_out(name):
     assert_pinned(beside(name), ["--exact"])
     assert run(exactly(*beside(name)), "native").succeeded().causes == set()
+
+
+def test_a_lone_thread_takes_no_turns_to_read_from_a_child():
+    def schedule(size):
+        result = run(exactly(*beside("lone_reader"), size), "native").succeeded()
+        return sorted(report["schedule"] for report in result.reports)
+
+    assert schedule(1) == schedule(2)
 
 
 def test_a_child_that_waits_for_another_thread_is_a_cause_and_no_hang():

@@ -51,6 +51,16 @@ CASE(child) {
     print_turns_and_stop(busy);
 }
 
+// How often a program such as make reads is up to its children's timing.
+CASE(lone_reader) {
+    OK(pipe(from_child));
+    pid_t child = fork_to(write_in_pieces);
+    OK(close(from_child[1]));
+    char text[2];
+    while (read(from_child[0], text, atoi(argument(0))) > 0) continue;
+    OK(exit_code(child));
+}
+
 static void read_a_byte(void) {
     char byte;
     CHECK_EQ(read(to_child[0], &byte, 1), 1);

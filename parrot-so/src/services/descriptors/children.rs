@@ -17,7 +17,7 @@ const PATIENCE: u64 = 3 * NANOS_PER_SECOND;
 /// Waits until `is_settled`, if that can spare a cause, and says whether it has.
 pub fn settle(call: &Call, is_settled: impl Fn() -> bool) -> bool {
     let standing = &call.thread.standing;
-    if !call.process().config.is_timeless() || call.is_alone() || standing.is_outside() {
+    if !call.process().config.is_timeless() || standing.is_solo() || standing.is_outside() {
         return false;
     }
     call.take_turn();
