@@ -52,7 +52,9 @@ CASE(reading_in_between) { count_during(read_first); }
 static void wait_periodically(long now) {
     for (int period = 1; period <= 40; period++) {
         wait_until(now + period * 500000);
-        now_ns(CLOCK_MONOTONIC);
+        // Now and then the last reading is a whole number of microseconds from the next deadline.
+        for (int tries = 0; tries < 100; tries++)
+            if ((now_ns(CLOCK_MONOTONIC) - now) % 1000 == 0) break;
     }
 }
 

@@ -9,6 +9,7 @@ use once_cell::race::OnceNonZeroUsize;
 
 use super::modules::Loaded;
 use super::symbols::Symbols;
+use super::tls;
 
 /// A function of the next library in the search order.
 pub struct Real {
@@ -127,7 +128,18 @@ impl Real {
 
     #[cold]
     fn resolve(&self) -> usize {
+        /// The thread that is in `dlsym`.
+        static RESOLVING: AtomicUsize = AtomicUsize::new(0);
+        // `dlsym` frees its last error message, and an allocator may then call a wrapper, as
+        // AddressSanitizer's reads the clock. A second `dlsym` would free the message again.
+        let thread = tls::thread_pointer();
+        if RESOLVING.swap(thread, Relaxed) == thread
+            && let Some(in_libc) = Symbols::of(&Loaded::libc()).function(self.name, None)
+        {
+            return in_libc;
+        }
         let address = next(self.name).unwrap_or(missing as *const () as usize);
+        RESOLVING.store(0, Relaxed);
         let address = NonZeroUsize::new(address).expect("a function has an address");
         self.address.get_or_init(|| address).get()
     }

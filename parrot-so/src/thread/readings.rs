@@ -118,6 +118,7 @@ impl Readings {
         let is_latest = is_round(&latest, NANOS_PER_MILLI);
         let deadlines = || self.deadlines.newest_first(family);
         let base = (is_latest.then_some(latest))
+            .or_else(|| self.period_before(family, deadline))
             .or_else(|| deadlines().find(|known| known.shown == deadline))
             .or_else(|| (is_brief && is_round(&latest, 1000)).then_some(latest))
             .or_else(|| {
@@ -127,5 +128,20 @@ impl Readings {
             })
             .or_else(|| deadlines().find(|it| is_round(it, NANOS_PER_MILLI / 10)));
         Some(base.unwrap_or(latest))
+    }
+
+    /// The last deadline, if this one follows it by the same round period as it followed its own
+    /// base. Any reading in between is a whole number of microseconds off once in a thousand times.
+    fn period_before(&self, family: usize, deadline: u64) -> Option<Moment> {
+        let last = self.deadlines.newest_first(family).next()?;
+        let period = deadline.checked_sub(last.shown)?;
+        let start = last.shown.checked_sub(period)?;
+        let mut known =
+            (self.deadlines.newest_first(family)).chain(self.earlier.newest_first(family));
+        // On a clock of microseconds, equal periods come about by chance.
+        let is_periodic = !deadline.is_multiple_of(1000)
+            && period.is_multiple_of(NANOS_PER_MILLI / 10)
+            && known.any(|it| it.shown == start);
+        is_periodic.then_some(last)
     }
 }
