@@ -120,6 +120,11 @@ def test_ticks_leave_the_program_as_it_was(name, mode):
     assert result.causes <= ({"signal"} if name == "profiler" else set())
 
 
+def test_a_batch_of_uncounted_work_does_not_starve_a_sleeper(mode):
+    command = [build("wrappers/sleep.c"), "never_endless_beside_slow_turns"]
+    assert run(command, mode, **PACE).succeeded().causes <= {"timeout"}
+
+
 @pytest.mark.parametrize(
     "source", ["cancel.c", "child.c", "openmp.c", "signal_handler.c", "thread.c"]
 )

@@ -228,9 +228,14 @@ impl<'a> Sleeper<'a> {
                 scheduler.summary().turns,
                 batcher.map_or(0, |it| it.leases.credit()),
             );
+            // But if logical time has fallen seconds behind, the work between its locks is not
+            // counted, and its batch could last for minutes.
+            let is_outlasted = batcher.is_some()
+                && !host.config.serial
+                && thread.requests.timing_cause() == Some(Cause::Timeout);
             self.standstill = (
                 turns,
-                if turns == self.standstill.0 {
+                if turns == self.standstill.0 || is_outlasted {
                     self.standstill.1 + TICK
                 } else {
                     0
