@@ -123,7 +123,8 @@ def test_every_run_gets_the_input(tmp_path):
     inner = 'read jobs && exec "$0" "$jobs" 0'
     script = 'echo 5 | "$0" tune -n 1 -o "$1" -- sh -c "$2" "$3"'
     shell(script, tmp_path / "hints", inner, *consumers()).succeeded()
-    assert " pthread_join " in (tmp_path / "hints").read_text()
+    # Timing picks the candidate, and with it the format's version.
+    assert (tmp_path / "hints").read_text().startswith("parrot-hints ")
 
 
 @pytest.mark.parametrize("source", ["openmp.c", "signal_handler.c"])
