@@ -120,9 +120,17 @@ impl Sampler {
         };
         let polls_clock = ran < u64::from(readings) * gap;
         let spins = polls_clock || sample.spinning.unwrap_or(!steps && distance == Some(0));
+        // The frames inside the clock have changed since the sample, and the loop's have not.
+        let in_wrapper = (sample.wrapper)
+            .filter(|(_, caller)| polls_clock && (is_in_clock || caller.sp == sample.sp));
         Some(spins.then(|| Stall {
             doing: "spinning",
-            stack: self.stack(),
+            stack: match in_wrapper {
+                Some((after, caller)) => {
+                    unwind::foreign_stack(after.wrapping_sub(1), caller.sp + 8, caller.bp).collect()
+                }
+                None => self.stack(),
+            },
         }))
     }
 }

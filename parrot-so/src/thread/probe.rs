@@ -12,6 +12,8 @@ use libc::{REG_EFL, REG_RBP, REG_RIP, REG_RSP, ucontext_t};
 
 use crate::os::modules::hash_bytes;
 use crate::os::sys::{kernel_mask, signal_bit};
+use crate::os::tls;
+use crate::os::unwind::Caller;
 
 const IDLE: u8 = 0;
 const LOOK: u8 = 1;
@@ -32,6 +34,8 @@ pub struct Sample {
     pub pc: usize,
     pub sp: usize,
     pub bp: usize,
+    /// The return address and frame of the latest wrapper, if the thread may still be in it.
+    pub wrapper: Option<(usize, Caller)>,
     /// The general registers.
     registers: [i64; 16],
     /// A hash of the x87 and SSE registers.
@@ -46,9 +50,15 @@ impl Sample {
         const FLOATS: std::ops::Range<usize> = 32..416;
         let all = &context.uc_mcontext.gregs;
         let saved = context.uc_mcontext.fpregs.cast::<[u8; 512]>();
+        // More than a clock's wrapper takes, and too little to reach another stack.
+        const WRAPPER_BYTES: usize = 2048;
+        let (sp, caller) = (all[REG_RSP as usize] as usize, tls::get().1);
         Self {
             pc: all[REG_RIP as usize] as usize,
-            sp: all[REG_RSP as usize] as usize,
+            sp,
+            // SAFETY: the word lies just above the stack pointer, where a call once put it.
+            wrapper: (caller.sp.wrapping_sub(sp) < WRAPPER_BYTES)
+                .then(|| (unsafe { *(caller.sp as *const usize) }, caller)),
             bp: all[REG_RBP as usize] as usize,
             registers: std::array::from_fn(|index| all[index]),
             // SAFETY: the kernel points this at the signal frame's FXSAVE area, or at nothing.
