@@ -9,7 +9,7 @@ use once_cell::race::OnceNonZeroUsize;
 
 use super::modules::Loaded;
 use super::symbols::Symbols;
-use super::tls;
+use super::sys;
 
 /// A function of the next library in the search order.
 pub struct Real {
@@ -132,7 +132,7 @@ impl Real {
         static RESOLVING: AtomicUsize = AtomicUsize::new(0);
         // `dlsym` frees its last error message, and an allocator may then call a wrapper, as
         // AddressSanitizer's reads the clock. A second `dlsym` would free the message again.
-        let thread = tls::thread_pointer();
+        let thread = sys::pthread_self();
         if RESOLVING.swap(thread, Relaxed) == thread
             && let Some(in_libc) = Symbols::of(&Loaded::libc()).function(self.name, None)
         {

@@ -49,14 +49,6 @@ pub fn get() -> (usize, Caller) {
     (record, Caller { sp, bp })
 }
 
-/// A number that no other living thread has.
-pub fn thread_pointer() -> usize {
-    let pointer;
-    // SAFETY: the first word of a thread's control block is the block's address.
-    unsafe { asm!("mov {}, qword ptr fs:[0]", out(reg) pointer, options(nostack, readonly)) };
-    pointer
-}
-
 fn set<const OFFSET: usize>(value: usize) {
     // SAFETY: writes this thread's own slot; the callers' offsets lie within it.
     unsafe {

@@ -16,10 +16,10 @@ pub struct Caller {
 
 impl Caller {
     /// # Safety
-    /// The call must not have returned.
+    /// The frame's stack must still be mapped. The result is stale if the call has returned.
     #[inline(always)]
     pub unsafe fn return_address(self) -> usize {
-        // SAFETY: the caller vouches that the frame is live.
+        // SAFETY: the caller vouches for the stack.
         unsafe { *(self.sp as *const usize) }
     }
 }

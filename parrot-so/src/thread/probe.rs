@@ -58,7 +58,7 @@ impl Sample {
             sp,
             // SAFETY: the word lies just above the stack pointer, where a call once put it.
             wrapper: (caller.sp.wrapping_sub(sp) < WRAPPER_BYTES)
-                .then(|| (unsafe { *(caller.sp as *const usize) }, caller)),
+                .then(|| (unsafe { caller.return_address() }, caller)),
             bp: all[REG_RBP as usize] as usize,
             registers: std::array::from_fn(|index| all[index]),
             // SAFETY: the kernel points this at the signal frame's FXSAVE area, or at nothing.
