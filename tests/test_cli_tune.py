@@ -124,7 +124,8 @@ def test_every_run_gets_the_input(tmp_path):
     script = 'echo 5 | "$0" tune -n 1 -o "$1" -- sh -c "$2" "$3"'
     shell(script, tmp_path / "hints", inner, *consumers()).succeeded()
     # Timing picks the candidate, and with it the format's version.
-    assert (tmp_path / "hints").read_text().startswith("parrot-hints ")
+    header = (tmp_path / "hints").read_text().splitlines()[0]
+    assert header in ("parrot-hints 1", "parrot-hints 2")
 
 
 @pytest.mark.parametrize("source", ["openmp.c", "signal_handler.c"])
